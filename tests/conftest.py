@@ -10,7 +10,15 @@ from mien.recon.texture.baking import bake_texture
 # Fixtures that tests in several folders share.
 pytest_plugins = [
     f"fixtures.{name}"
-    for name in ("animations", "boards", "recording", "rgbd_scan", "single_video", "wrinkles")
+    for name in (
+        "animations",
+        "boards",
+        "clicks",
+        "recording",
+        "rgbd_scan",
+        "single_video",
+        "wrinkles",
+    )
 ]
 
 # Long jobs start first, so that short ones fill the end and the workers finish together.

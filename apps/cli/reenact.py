@@ -41,6 +41,9 @@ def reenact(
             metavar="COLOUR_OR_PICTURE", help="Behind an actor: grey, '#rrggbb' or a file."
         ),
     ] = None,
+    sound: Annotated[
+        bool, typer.Option("--sound/--no-sound", help="Keep the performance's sound, or drop it.")
+    ] = True,
     overwrite: Overwrite = False,
 ) -> None:
     """Make photographic video of a person with another's movement.
@@ -66,6 +69,7 @@ def reenact(
             blinks=blinks,
             creases=creases,
             background=background,
+            sound=sound,
             overwrite=overwrite,
             progress=progress,
         )

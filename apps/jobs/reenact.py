@@ -47,13 +47,14 @@ def reenact(
     blinks: float = 1.0,
     creases: float = 1.0,
     background: Background = None,
+    sound: bool = True,
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> Reenactment:
     """Write a video of `onto` with the movement of `source`, each part of it by its own amount.
 
     `onto` is an actor, a video or a video's performance, and by default the source's own video.
-    A video in either place is reconstructed first.
+    A video in either place is reconstructed first. `sound` keeps that of `source`.
     """
     output = check_output(output, ".mp4", overwrite)
     amounts = Amounts(intensity, head, torso, gaze, blinks, creases)
@@ -82,7 +83,7 @@ def reenact(
             warnings.extend(onto.face.warnings)
             skinned = SkinnedActor(onto)
             scene = backdrop(skinned, background, upright_camera(skinned).size)
-            more = _onto_actor(opened(source), skinned, amounts, scene, output, progress)
+            more = _onto_actor(opened(source), skinned, amounts, scene, output, progress, sound)
         elif background is not None or amounts != Amounts(intensity, creases=creases):
             raise MienError(
                 "A video keeps its own pose, gaze, blinks and background. Give only --intensity "
@@ -91,7 +92,7 @@ def reenact(
         else:
             driver = opened(source)
             target = driver if onto is None else opened(onto)
-            more = _onto_video(driver, _own_footage(target), amounts, output, progress)
+            more = _onto_video(driver, _own_footage(target), amounts, output, progress, sound)
     # A video shows no millimetres, so an assumed scale does not matter.
     relevant = [one for one in dict.fromkeys(warnings) if not one.endswith(ASSUMED_SCALE)]
     return Reenactment(output, more + relevant)
@@ -117,6 +118,7 @@ def _onto_actor(
     scene: np.ndarray,
     output: Path,
     progress: Progress,
+    sound: bool,
 ) -> list[str]:
     animation, renderer = editable(source), ActorRenderer(skinned, upright_camera(skinned))
     worn, rows = expression_on(skinned.actor.face, animation, amounts), range(len(animation))
@@ -132,7 +134,8 @@ def _onto_actor(
 
     mouths, warnings = _mouths(source, rows)
     pictures = parallel_stream(shoot, zip(rows, mouths, strict=False))
-    write_synthetic_video(output, pictures, len(rows), animation.fps, progress)
+    voice = animation.sound if sound else None
+    write_synthetic_video(output, pictures, len(rows), animation.fps, progress, voice)
     if clamped:
         warnings.append(
             f"The pose in {spans(sorted(clamped))} lies beyond the actor's scan, and was "
@@ -147,6 +150,7 @@ def _onto_video(
     amounts: Amounts,
     output: Path,
     progress: Progress,
+    sound: bool,
 ) -> list[str]:
     made, camera, warnings = footage.performance, footage.frontal_camera(), list[str]()
     filmed, animation = Animation.of(made), editable(source)
@@ -178,7 +182,8 @@ def _onto_video(
         for row, seen, mouth in shots
         if camera.name in seen.images
     )
-    write_synthetic_video(output, parallel_stream(shoot, tasks), len(rows), filmed.fps, progress)
+    pictures, voice = parallel_stream(shoot, tasks), animation.sound if sound else None
+    write_synthetic_video(output, pictures, len(rows), filmed.fps, progress, voice, sound_start_s=0)
     if len(lost := np.flatnonzero(made.quality[rows] == 0)):
         warnings.append(f"The video shows no face in {spans(lost)}, which stay as they were.")
     return warnings

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.errors import MienError
 from ...core.progress import Progress
+from ...core.sound.sound import Sound
 from ...core.storage.atomic import explaining_disk_errors, replacing
 from ...core.storage.guard import Kind, guard_output
 from ...core.storage.pictures import commented
@@ -49,15 +50,27 @@ def write_synthetic_video(
     count: int,
     fps: float,
     progress: Progress,
+    sound: Sound | None = None,
+    sound_start_s: float | None = None,
 ) -> None:
-    """From about `count` RGB pictures and their times. An odd last row or column is dropped."""
+    """From about `count` RGB pictures and their times. An odd last row or column is dropped.
+
+    `sound` starts with the first picture, or at `sound_start_s` on the pictures' clock.
+    """
     pictures = iter(timed)
     first = next(pictures)
     (height, width), index = (side // 2 * 2 for side in first[1].shape[:2]), -1
-    writer = VideoWriter(path, (width, height), fps, crf=15, preset="veryfast", comment=SYNTHETIC)
+    if sound and sound_start_s is not None:
+        sound = sound.cut(first[0] - sound_start_s)
+    writer = VideoWriter(
+        path, (width, height), fps, crf=15, preset="veryfast", comment=SYNTHETIC, sound=sound
+    )
     with explaining_disk_errors(path), writer as video:
         for done, (time, picture) in enumerate(chain([first], pictures)):
-            index = max(round((time - first[0]) * fps), index + 1)
+            due = round((time - first[0]) * fps)
+            if sound and due <= index:
+                continue  # pictures that come faster than `fps` would fall behind the sound
+            index = max(due, index + 1)
             video.write(picture[:height, :width], index)
             progress("Rendering", done, count)
     progress("Rendering", count, count)

@@ -15,6 +15,7 @@ from ..errors import MienError
 from ..head.model import load_head_model
 from ..parallel import prefetched
 from ..progress import Progress, no_progress
+from ..sound.sound import Sound
 from ..storage.guard import guard_output
 from .face import Face, naming_source
 from .frame import PerformanceFrame
@@ -35,6 +36,8 @@ class Animation:
     frame_at: Callable[[int], PerformanceFrame]  # any frame, in any order, on any thread
     origin: Mapping[str, Any] = field(default_factory=dict)  # the edits and files that made it
     warnings: tuple[str, ...] = ()  # of all its sources, the face's included, each once
+    sound: Sound | None = None  # from the first frame on
+    why_silent: str = ""  # if an edit dropped the sound, such as "it is played backwards"
 
     def __post_init__(self) -> None:
         distinct = dict.fromkeys([*self.warnings, *self.face.warnings])
@@ -60,7 +63,7 @@ class Animation:
             inputs=(stored.path.resolve(),),
         )
         origin = {"performance": str(stored.path.resolve()), "digest": stored.digest}
-        return cls(face, stored.times, stored.__getitem__, origin)
+        return cls(face, stored.times, stored.__getitem__, origin, sound=stored.sound)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -100,6 +103,7 @@ class Animation:
             for done, frame in enumerate(prefetched(self), 1):
                 writer.append(frame)
                 progress("Writing frames", done, len(self))
+            writer.write_sound(self.sound)
             writer.finish(
                 face.texture,
                 inputs=self.origin,

@@ -2,12 +2,11 @@
 
 import json
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, NonNegativeInt, PositiveInt, ValidationError
+from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationError
 
 from ..errors import MienError
 from ..storage.guard import Kind
@@ -20,6 +19,7 @@ TEXTURE = "texture.png"
 REPORT = "report.html"
 CALIBRATION = "calibration.toml"
 PORES = "pores.npy"
+SOUND = "sound.flac"
 CHUNK_FOLDER = "frames"
 MESH_ARRAYS = {"faces": "<i4", "uvs": "<f4", "uv_faces": "<i4", "neutral": "<f4"}
 FRAME_ARRAYS = {
@@ -41,6 +41,12 @@ class FileRecord(BaseModel):
     crc32: NonNegativeInt
 
 
+class SoundRecord(FileRecord):
+    rate: PositiveInt
+    channels: int = Field(ge=1, le=2)
+    samples: PositiveInt
+
+
 class Manifest(BaseModel):
     """Unknown keys are ignored, so additions that old readers can skip need no new version."""
 
@@ -58,6 +64,7 @@ class Manifest(BaseModel):
     warnings: list[str]
     attachments: list[str]  # what else the writer put in the folder, such as the report
     files: dict[str, FileRecord]
+    sound: SoundRecord | None = None  # apart from `files`, which the digest is made of
 
     def to_json(self) -> bytes:
         loose = json.dumps(self.model_dump(), default=_plain)
@@ -111,8 +118,10 @@ def performance_files(folder: Path) -> set[str]:
     chunk = re.compile(rf"({'|'.join([*FRAME_ARRAYS, *OPTIONAL_ARRAYS])})-\d{{5,}}\.npy")
     chunks = (file for file in folder.glob(f"{CHUNK_FOLDER}/*") if chunk.fullmatch(file.name))
     own.update(f"{CHUNK_FOLDER}/{file.name}" for file in chunks)
-    with suppress(MienError):
+    try:
         own.update(read_manifest(folder).attachments)
+    except MienError:
+        own.add(SOUND)  # otherwise it is Mien's only if it is listed, as people add their own
     return own
 
 

@@ -7,7 +7,7 @@ import io
 import operator
 import zlib
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import cv2
@@ -16,6 +16,9 @@ import numpy as np
 from ..errors import MienError
 from ..geometry.rigid import Rigid
 from ..meshes.topology import Topology
+from ..sound.decoding import read_track
+from ..sound.sound import Blocks, Sound
+from ..storage.guard import checksum_of
 from ..storage.staging import last_committed, unfinished
 from .creases import SIDE
 from .frame import PerformanceFrame
@@ -28,6 +31,7 @@ from .manifest import (
     MANIFEST,
     OPTIONAL_ARRAYS,
     PORES,
+    SOUND,
     TEXTURE,
     TORSO,
     Manifest,
@@ -54,7 +58,8 @@ class Performance:
     def open(cls, path: str | Path) -> Performance:
         folder = _find_folder(Path(path))
         manifest = read_manifest(folder)
-        for file, record in manifest.files.items():
+        sound = {SOUND: manifest.sound} if manifest.sound else {}
+        for file, record in {**manifest.files, **sound}.items():
             if not (folder / file).is_file():
                 raise damaged(folder, file, "is missing")
             if (folder / file).stat().st_size != record.size:
@@ -139,6 +144,31 @@ class Performance:
     def texture(self) -> np.ndarray:
         """(H, W, 3) uint8 RGB."""
         return cv2.imdecode(np.frombuffer(self._bytes(TEXTURE), np.uint8), cv2.IMREAD_COLOR_RGB)
+
+    @cached_property
+    def sound(self) -> Sound | None:
+        """From the first frame to the end of the last, if the take had any."""
+        if (record := self._manifest.sound) is None:
+            return None
+        file = self.path / SOUND
+
+        def refuse() -> None:
+            raise damaged(self.path, SOUND, "cannot be decoded")
+
+        @cache
+        def check() -> None:
+            try:
+                checksum = checksum_of(file)
+            except OSError as error:
+                raise damaged(self.path, SOUND, f"cannot be read ({error.strerror})") from error
+            if checksum != record.crc32:
+                raise damaged(self.path, SOUND, "has changed since it was written")
+
+        def read(start: int, stop: int) -> Blocks:
+            check()
+            return read_track(file, record.rate, record.channels, range(start, stop), refuse)
+
+        return Sound(record.rate, record.channels, record.samples, read, f"{record.crc32:08x}")
 
     def vertices(self, stabilize: bool = False) -> np.ndarray:
         """(F, V, 3) in the world, all in memory. `stabilize` holds the first frame's head pose."""

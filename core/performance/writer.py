@@ -12,8 +12,10 @@ import numpy as np
 from ..errors import MienError
 from ..head.expressions import EXPRESSION_NAMES
 from ..meshes.topology import Topology
+from ..sound.encoding import write_flac
+from ..sound.sound import Sound
 from ..storage.atomic import explaining_disk_errors
-from ..storage.guard import guard_output
+from ..storage.guard import checksum_of, guard_output
 from ..storage.staging import StagedFolder
 from .frame import PerformanceFrame, packed
 from .manifest import (
@@ -26,10 +28,12 @@ from .manifest import (
     MESH_ARRAYS,
     PERFORMANCE,
     PORES,
+    SOUND,
     TEXTURE,
     TORSO,
     FileRecord,
     Manifest,
+    SoundRecord,
     chunk_file,
     frame_shapes,
 )
@@ -56,6 +60,7 @@ class PerformanceWriter:
         self._torsos: dict[int, np.ndarray] = {}  # by row of the chunk
         self._frame_count = 0
         self._files: dict[str, FileRecord] = {}
+        self._sound: SoundRecord | None = None
         guard_output(self.path, PERFORMANCE, overwrite)
         self._staged = StagedFolder(self.path)
         self.folder = self._staged.folder
@@ -86,6 +91,21 @@ class PerformanceWriter:
         self._frame_count += 1
         if self._frame_count % CHUNK_FRAMES == 0:
             self._write_chunk(CHUNK_FRAMES)
+
+    def write_sound(self, sound: Sound | None) -> None:
+        """It starts with the first frame."""
+        if sound is None or not sound.length:
+            return
+        file = self.folder / SOUND
+        with explaining_disk_errors(self.path):
+            write_flac(file, sound)
+            self._sound = SoundRecord(
+                size=file.stat().st_size,
+                crc32=checksum_of(file),
+                rate=sound.rate,
+                channels=sound.channels,
+                samples=sound.length,
+            )
 
     def finish(
         self,
@@ -126,6 +146,7 @@ class PerformanceWriter:
                 warnings=list(warnings),
                 attachments=sorted(written - {CHUNK_FOLDER, *self._files}),
                 files=self._files,
+                sound=self._sound,
             )
             (self.folder / MANIFEST).write_bytes(manifest.to_json())
             # Again, as the run may have been long.

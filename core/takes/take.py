@@ -53,6 +53,7 @@ class Take:
     _footage: dict[str, Footage] = field(repr=False)
     _timeline: Timeline = field(repr=False)
     _retimings: dict[str, Retiming] = field(default_factory=dict, repr=False)
+    _as_filmed: Timeline | None = field(default=None, repr=False)  # before any retiming
 
     def __len__(self) -> int:
         return len(self.times)
@@ -175,7 +176,8 @@ def in_step(take: Take) -> tuple[Take, dict[str, float]]:
         camera_times=timeline.camera_times | dict.fromkeys(retimings, timeline.times),
     )
     lags_s = {camera: retiming.usual_lag_s for camera, retiming in retimings.items()}
-    return replace(take, _timeline=retimed, _retimings=retimings), lags_s
+    as_filmed = take._as_filmed or timeline
+    return replace(take, _timeline=retimed, _retimings=retimings, _as_filmed=as_filmed), lags_s
 
 
 def footage_positions(take: Take, camera: str) -> np.ndarray:
@@ -188,6 +190,21 @@ def camera_footage(take: Take, camera: str) -> tuple[Footage, np.ndarray, np.nda
     positions = take._timeline.positions[camera]
     positions = positions[positions != ABSENT]
     return take._footage[camera], positions, take._timeline.camera_times[camera][positions]
+
+
+def video_clocks(take: Take) -> list[tuple[Path, np.ndarray]]:
+    """Each video, with (2, N) its frames' times on the take's clock and in the file."""
+    times = (take._as_filmed or take._timeline).camera_times
+    return [
+        (video.path, np.array([times[camera], video.index.times + video.index.origin_s]))
+        for camera, video in take._footage.items()
+        if isinstance(video, Video)
+    ]
+
+
+def clock_origin_s(take: Take) -> float:
+    """What the clock of timestamps.csv reads at the first frame."""
+    return take._timeline.origin_s
 
 
 def _within_span(timeline: Timeline, manifest: Path) -> Timeline:

@@ -68,7 +68,8 @@ def index_video(path: Path) -> VideoIndex:
         known = [stamp for stamp in stamps if stamp is not None]
         if len(known) < len(stamps) or not stream.time_base:
             times = np.arange(len(stamps)) / float(stream.guessed_rate or 30)
-            return VideoIndex(times, None, np.zeros(0, int), checksum)
+            origin_s = float((stamps[0] or 0) * (stream.time_base or 0))
+            return VideoIndex(times, None, np.zeros(0, int), checksum, origin_s)
 
         order = np.argsort(known, kind="stable")
         ordered, keys = np.array(known)[order], np.flatnonzero(np.array(is_key)[order])

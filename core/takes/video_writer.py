@@ -12,6 +12,8 @@ import numpy as np
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
 from ..errors import MienError
+from ..sound.encoding import AacTrack
+from ..sound.sound import Sound
 from ..storage.atomic import replacing
 
 _BT709 = 1  # FFmpeg's code for the matrix, the primaries and the transfer curve alike
@@ -21,7 +23,8 @@ class VideoWriter:
     """A constant-rate video that replaces `path` when the `with` block ends without an error.
 
     `lossless` keeps every luma value. Colour is still at half resolution, and few players
-    other than FFmpeg's open the result.
+    other than FFmpeg's open the result. `sound` starts at frame 0, and is cut or padded with
+    silence to the video's length.
     """
 
     def __init__(
@@ -34,6 +37,7 @@ class VideoWriter:
         lossless: bool = False,
         preset: str = "fast",
         comment: str = "",
+        sound: Sound | None = None,
     ) -> None:
         if min(size) < 2 or size[0] % 2 or size[1] % 2:
             raise MienError(
@@ -46,6 +50,7 @@ class VideoWriter:
         self._options = {"preset": preset} | ({"qp": "0"} if lossless else {"crf": str(crf)})
         self._reformatter = VideoReformatter()
         self._next_index, self._tags = 0, {"comment": comment} if comment else {}
+        self._sound = sound
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -58,6 +63,9 @@ class VideoWriter:
             codec.width, codec.height = self.size
             codec.pix_fmt, codec.color_range = "yuv420p", ColorRange.MPEG
             codec.colorspace = codec.color_primaries = codec.color_trc = _BT709
+            self._track = AacTrack(self._container, self._sound) if self._sound else None
+            if self._track:
+                stack.callback(self._track.close)
             self._cleanup = stack.pop_all()
         return self
 
@@ -90,6 +98,8 @@ class VideoWriter:
         frame.pts, frame.time_base = index, 1 / self._rate
         self._container.mux(self._stream.encode(frame))
         self._next_index = index + 1
+        if self._track:
+            self._track.write_until(float(self._next_index / self._rate))
 
     def _close(self, failure: type[BaseException] | None, *_: object) -> None:
         try:
@@ -97,6 +107,8 @@ class VideoWriter:
                 if self._next_index == 0:
                     raise MienError(f"Cannot write {self.path}: there are no frames to put in it.")
                 self._container.mux(self._stream.encode(None))
+                if self._track:
+                    self._track.finish()
                 self._container.close()
         finally:
             with suppress(av.FFmpegError):  # the first error is the one to report

@@ -14,6 +14,7 @@ from ....core.performance.performance import Performance
 from ....core.performance.writer import PerformanceWriter
 from ....core.progress import Progress, no_progress
 from ....core.storage.guard import guard_output
+from ....core.takes.sound_track import sound_of
 from ....recon.inputs import Inputs
 from ....recon.pipeline import Reconstruction, reconstruct_take
 from ....recon.settings import Settings
@@ -94,9 +95,12 @@ def write_performance(
             progress("Writing frames", done, len(inputs.frames))
 
         progress("Texture and report", 0, 2)
+        of_sound: list[str] = []
+        writer.write_sound(sound_of(inputs.take, inputs.frames, of_sound))
         texture = baking.result()
         progress("Texture and report", 1, 2)
-        report = describe(inputs, start, result.statistics, shown, kept, texture, result.warnings)
+        warnings = [*result.warnings, *of_sound]
+        report = describe(inputs, start, result.statistics, shown, kept, texture, warnings)
         write_report(writer.folder / REPORT, report)
         cameras = {camera.name: camera for camera in start.subject.cameras}
         save_calibration(cameras, writer.folder / CALIBRATION)
@@ -113,7 +117,7 @@ def write_performance(
                 "measured_share": start.subject.matched_share,
             },
             settings={"method": method.name, "mien": version("mien"), **asdict(method.settings)},
-            warnings=result.warnings,
+            warnings=warnings,
             neutral_frame=start.neutral.frame if start.is_at_rest else None,
             pores=result.pores,
         )

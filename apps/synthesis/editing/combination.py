@@ -13,6 +13,7 @@ from ....core.performance.expression_transfer import Deformation, NeutralHead
 from ....core.performance.face import Face
 from ....core.performance.frame import PerformanceFrame, mix_displacements
 
+MIXED = "it mixes several performances"  # and so has no sound
 _NO_WEIGHT = 1e-6  # what rounding leaves of a weight of 0
 
 
@@ -55,7 +56,9 @@ def combine(
         )
 
     warnings = tuple(one for source in sources for one in source.warnings)
-    return Animation(face, sources[0].times, frame_at, origin, warnings)
+    first = sources[0]
+    sound, why_silent = (first.sound, first.why_silent) if len(sources) == 1 else (None, MIXED)
+    return Animation(face, first.times, frame_at, origin, warnings, sound, why_silent)
 
 
 def mix_attributes(frames: Sequence[PerformanceFrame], weights: np.ndarray) -> PerformanceFrame:

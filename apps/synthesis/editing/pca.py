@@ -184,7 +184,7 @@ def write_model(
     staged = StagedFolder(path)
     try:
         for number, member in enumerate(members):
-            member.save(_member_path(staged.folder, number))
+            replace(member, sound=None).save(_member_path(staged.folder, number))
             progress("Saving the model", number + 1, len(members))
         shares = np.array(components.variances) / sum(components.variances)
         plot = fill_template(__file__, "variance.svg", shares=shares, totals=shares.cumsum())

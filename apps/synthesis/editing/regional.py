@@ -18,6 +18,7 @@ from ....core.performance.face import Face
 from ....core.performance.frame import PerformanceFrame
 from .alignment import in_step
 from .blending import transfer
+from .combination import MIXED
 from .morphing import face_of
 
 
@@ -45,7 +46,7 @@ def mix_regions(
     taken = {name: layer.origin for name, layer in zip(regions, layers, strict=True)}
     origin = {"edit": "mix", **taken, "of": base.origin}
     warnings = tuple(one for part in (base, *layers) for one in part.warnings)
-    return Animation(face, base.times, frame_at, origin, warnings)
+    return Animation(face, base.times, frame_at, origin, warnings, why_silent=MIXED)
 
 
 def mirror(source: Source) -> Animation:

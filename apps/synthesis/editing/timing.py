@@ -18,6 +18,7 @@ from .phases import PHASES, find_phases
 
 Moment = float | str  # seconds from the first frame, or one of PHASES
 _SAME_FRAME = 1e-3  # of the step between two frames
+_IN_STEP_S = 0.001  # frames that move further than this against the sound lose it
 MAX_FPS = 1000
 
 
@@ -52,37 +53,57 @@ def retime(
         count = frame_count(check_range("length in seconds", seconds, 0.001, 1e5) * rate + 0.5)
         moments = np.linspace(0, animation.duration_s, count)
     edit = {"edit": "retime", "speed": speed, "seconds": seconds, "fps": rate}
-    return resample(animation, places_at(animation, moments), np.arange(len(moments)) / rate, edit)
+    places, times = places_at(animation, moments), np.arange(len(moments)) / rate
+    return resample(animation, places, times, edit, "its speed is changed")
 
 
 def reverse(source: Source) -> Animation:
     """Played backwards."""
     animation = editable(source)
     times = animation.times[-1] - animation.times[::-1]
-    return resample(animation, np.arange(len(animation))[::-1], times, {"edit": "reverse"})
+    places = np.arange(len(animation))[::-1]
+    return resample(animation, places, times, {"edit": "reverse"}, "it is played backwards")
 
 
 def hold(source: Source, seconds: float, at: Moment = "apex") -> Animation:
-    """Standing still at one moment for `seconds` more."""
+    """Standing still at one moment for `seconds` more, in silence."""
     animation = editable(source)
     held, rate = _frame_of(animation, at), animation.fps
     extra = frame_count(check_range("hold in seconds", seconds, 0, 1e5) * rate + 1.5) - 1
     frames = np.arange(len(animation))
     places = np.insert(frames, held, np.full(extra, held))
     times = animation.times[places] + (np.arange(len(places)) - places) / rate
-    return resample(animation, places, times, {"edit": "hold", "seconds": seconds, "at": at})
+    longer = resample(animation, places, times, {"edit": "hold", "seconds": seconds, "at": at})
+    at_s = float(animation.times[held] - animation.times[0])
+    sound = animation.sound and animation.sound.with_silence(at_s, extra / rate)
+    return replace(longer, sound=sound, why_silent=animation.why_silent)
 
 
 def resample(
-    animation: Animation, places: np.ndarray, times: np.ndarray, edit: Mapping[str, Any]
+    animation: Animation,
+    places: np.ndarray,
+    times: np.ndarray,
+    edit: Mapping[str, Any],
+    why_silent: str = "it is warped in time",
 ) -> Animation:
-    """The frames at `places`, which may be fractions, shown at `times`."""
+    """The frames at `places`, which may be fractions, shown at `times`.
+
+    The sound is kept if they play at their own speed, and is otherwise dropped for `why_silent`.
+    """
 
     def frame_at(index: int) -> PerformanceFrame:
         return replace(_interpolated(animation, float(places[index])), time=float(times[index]))
 
     origin = {**edit, "of": animation.origin}
-    return replace(animation, times=times, frame_at=frame_at, origin=origin)
+    edited = replace(animation, times=times, frame_at=frame_at, origin=origin)
+    if animation.sound is None:
+        return edited
+    recorded_s = np.interp(places, np.arange(len(animation)), animation.times - animation.times[0])
+    heard_s = np.minimum(recorded_s[0] + times - times[0], animation.duration_s)
+    if np.abs(recorded_s - heard_s).max() > _IN_STEP_S:
+        return replace(edited, sound=None, why_silent=why_silent)
+    seconds = edited.duration_s + 1 / (edited if len(edited) > 1 else animation).fps
+    return replace(edited, sound=animation.sound.cut(float(recorded_s[0]), seconds))
 
 
 def places_at(animation: Animation, seconds: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Sound: cutting it, and reading and writing its files, all in constant memory."""
