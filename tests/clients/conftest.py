@@ -3,6 +3,7 @@
 import csv
 import runpy
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 from mien.apps import make_stimuli
+from mien.core import Animation
 
 # Two videos of 1.5 s and one clip of a single frame. No side is a multiple of four.
 RECIPE = """
@@ -89,6 +91,19 @@ def rendered_set(tmp_path_factory):
     (folder / "recipe.toml").write_text(RECIPE, "utf-8")
     make_stimuli(folder / "recipe.toml", folder / "set")
     return folder
+
+
+@pytest.fixture
+def stimuli_with_sound(rendered_set, clicks, tmp_path):
+    """One clip, with clicks at 0.1, 0.5 and 1.2 s."""
+    sound = clicks.sound([0.1, 0.5, 1.2], 1.5)
+    replace(Animation.of(rendered_set / "anna"), sound=sound).save(tmp_path / "anna")
+    (tmp_path / "recipe.toml").write_text(
+        'performances = { anna = "anna" }\nmotion = { head = 1 }\nlook = { size = [162, 198] }\n'
+        "output = { fps = 10, png = true, sound = true }"
+    )
+    make_stimuli(tmp_path / "recipe.toml", tmp_path / "set")
+    return Stimuli(tmp_path / "set")
 
 
 @pytest.fixture

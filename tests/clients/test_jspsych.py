@@ -275,3 +275,13 @@ def test_the_timeline_plays_its_first_trial_before_any_key_is_pressed(
     first = participant.wait_for("video")
     assert not participant.wait_for("video")["active"]
     assert_played_whole(stimuli, next(iter(stimuli.conditions.values())), first)
+
+
+def test_a_clips_sound_is_played(stimuli_with_sound, participant):
+    participant.begin((stimuli_with_sound.folder / "experiment.html").as_uri(), "001")
+    participant.go_on()
+    face = participant.wait_for("video")
+    participant.wait_for("question")
+    (row,) = stimuli_with_sound.conditions.values()
+    assert_played_whole(stimuli_with_sound, row, face)
+    assert all(frame["audible"] for frame in face["frames"])

@@ -22,12 +22,14 @@ def take_part(tmp_path):
     (tmp_path / "home/.psychopy3/userPrefs.cfg").write_text(OFFLINE)
     (tmp_path / "seen").mkdir()
 
-    def run(stimuli, participant, *answers, screen="800x600"):
+    def run(stimuli, participant, *answers, screen="800x600", hear=False):
         """Returns the screens that were shown, and the saved rows."""
         command = ["xvfb-run", "--auto-servernum", "--server-args", f"-screen 0 {screen}x24"]
         command += ["timeout", "170", PYTHON, Path(__file__).with_name("psychopy_participant.py")]
         command += [stimuli.folder / "experiment.psyexp", tmp_path / "seen", participant, *answers]
         environment = os.environ | {"HOME": str(tmp_path / "home"), "SDL_AUDIODRIVER": "dummy"}
+        if hear:
+            environment |= {"SDL_AUDIODRIVER": "disk", "SDL_DISKAUDIOFILE": str(tmp_path / "heard")}
         environment["QT_QPA_PLATFORM"] = "offscreen"  # for the dialog that asks for the ID
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
         said = done.stdout + done.stderr
@@ -102,3 +104,11 @@ def test_stills_shrink_to_a_small_screen_and_a_crash_loses_no_trial(stimuli_with
     still = cv2.imread(str(stimuli.folder / saved[0]["still"]))
     expected = cv2.resize(still, (108, 132), interpolation=cv2.INTER_AREA).astype(int)
     assert np.abs(middle(screens[2]["pictures"][0], 108, 132) - expected).mean() < 3
+
+
+def test_a_clips_sound_is_played(stimuli_with_sound, take_part, clicks, tmp_path):
+    screens, (row,) = take_part(stimuli_with_sound, "001", "1", hear=True)
+    (face,) = [one for one in screens if one["names"] == ["clip"]]
+    stimuli_with_sound.assert_played_whole(row, map(middle, face["pictures"]))
+    heard = clicks.found(np.fromfile(tmp_path / "heard", "<i2") / 2**15, 48_000)
+    assert len(heard) == 3

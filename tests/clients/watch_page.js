@@ -21,7 +21,8 @@ new MutationObserver(() => {
   report({ kind: kinds[found] ?? (texts.length ? "text" : "blank"), texts, active: navigator.userActivation.hasBeenActive });
   const video = screen.querySelector("video");
   video?.requestVideoFrameCallback(function onFrame(_, { mediaTime }) {
-    report({ frame: mediaTime, png: pixels(video) });
+    const audible = !video.muted && video.volume > 0 && video.webkitAudioDecodedByteCount > 0;
+    report({ frame: mediaTime, png: pixels(video), audible });
     video.requestVideoFrameCallback(onFrame);
   });
 }).observe(document, { childList: true, subtree: true });

@@ -15,7 +15,9 @@ import numpy as np
 from ....core.errors import MienError
 from ....core.performance.animation import Animation
 from ....core.progress import Progress
+from ....core.sound.sound import Sound
 from ...synthesis.editing.blending import attenuate, move_head
+from ...synthesis.editing.combination import MIXED
 from ...synthesis.editing.gaze import MAX_GAZE_DEG, set_gaze
 from ...synthesis.editing.phases import Phases, find_phases
 from ...synthesis.editing.timing import retime
@@ -50,7 +52,23 @@ class Clip:
     @property
     def warnings(self) -> tuple[str, ...]:
         of_face = self.target.face.warnings if self.target.face else ()
-        return tuple(dict.fromkeys(self.expression.warnings + of_face))
+        warnings = self.expression.warnings + of_face
+        if self.recipe.output.sound and not self.sound:
+            take = self._timed_take()
+            why = (take.why_silent or "its performance has none") if take else MIXED
+            warnings += (f"'{self.expression.name}' has no sound, as {why}.",)
+        return tuple(dict.fromkeys(warnings))
+
+    @property
+    def sound(self) -> Sound | None:
+        """The performer's, whichever face is shown, if the recipe asks for it."""
+        take = self._timed_take() if self.recipe.output.sound else None
+        return take.sound if take else None
+
+    def _timed_take(self) -> Animation | None:
+        """Unlike `animation`, this neither aligns performances nor fits a PCA."""
+        take, seconds = self.expression.take, self.recipe.motion.seconds
+        return retime(take, seconds=seconds, fps=self.recipe.output.fps) if take else None
 
     def animation(self) -> Animation:
         motion, fps = self.recipe.motion, self.recipe.output.fps
@@ -72,10 +90,12 @@ class Clip:
 
     @property
     def digest(self) -> str:
-        """Of all that its frames depend on before luminance is matched."""
+        """Of all that its frames and its sound depend on, before luminance is matched."""
         motion, fps = self.recipe.motion.model_dump(), self.recipe.output.fps
         made_of = [self.expression.identity, self.target.identity, self.intensity]
         facts = _without_paths([made_of, self.look.model_dump(), motion, fps, version("mien")])
+        if sound := self.sound:  # so that a silent clip keeps its digest
+            facts.append(sound.digest)
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
 

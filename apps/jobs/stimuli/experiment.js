@@ -97,8 +97,9 @@ function video(condition) {
     on_load() {
       const player = jsPsych.getDisplayElement().querySelector("video");
       const fail = () => end(`${condition.video} could not be played, so the experiment has stopped.`);
-      // Browsers play what is muted whether or not a key was pressed.
-      player.muted = player.playsInline = player.disablePictureInPicture = true;
+      // Browsers allow sound once a key was pressed, as it was for the instructions.
+      player.muted = !settings.sound;
+      player.playsInline = player.disablePictureInPicture = true;
       player.addEventListener("error", fail, true);
       const play = () => player.play().catch((error) => error.name === "AbortError" || fail());
       // A browser pauses it while the window is hidden.

@@ -115,7 +115,7 @@ def _points(scale: tuple[int, int] | None, labels: list[str]) -> range:
     return range(low, high + 1)
 
 
-def settings_of(experiment: Experiment, look: Look) -> dict[str, Any]:
+def settings_of(experiment: Experiment, look: Look, sound: bool = False) -> dict[str, Any]:
     """With every default filled in. Both experiments begin with these, for people to edit."""
     choices = experiment.choices()
     typed = _KEYS.issuperset(choices)  # no single key gives -1 or 10
@@ -138,6 +138,7 @@ def settings_of(experiment: Experiment, look: Look) -> dict[str, Any]:
         "labels": list(choices.values()),
         "keys": list(choices) if typed else [],
         **experiment.model_dump(exclude={"instructions", "question", "keys", "scale", "labels"}),
+        "sound": sound,
         "size": list(look.size),
         "background": f"#{red:02x}{green:02x}{blue:02x}",
         "foreground": "#ffffff" if dark else "#000000",

@@ -21,7 +21,6 @@ _WORDS = (  # the parameters that Builder quotes; the rest are code
 )
 _MOVIE = {
     "movie": "$video",
-    "No audio": True,
     "stopType": "condition",
     "stopVal": "last_frame_is_due(clip, tThisFlipGlobal)",
     "stopWithRoutine": False,  # which would load it again while its last frame is still shown
@@ -47,7 +46,7 @@ def psyexp(settings: Mapping[str, Any], conditions: str) -> str:
         "after_practice": _message("after_practice", "settings['after_practice_text']"),
         "rest": _message("rest", "settings['break_text']", "break_is_due(thisExp, settings)"),
         "fixation_and_video": [
-            *_stimulus("Movie", "clip", _MOVIE),
+            *_stimulus("Movie", "clip", {**_MOVIE, "No audio": not settings["sound"]}),
             _component("Image", "clip_end", _LAST_FRAME),
         ],
         "fixation_and_still": _stimulus("Image", "picture", _IMAGE),

@@ -108,6 +108,7 @@ class Motion(Options):
 class Output(Options):
     fps: float = Field(default=30.0, ge=1, le=240)
     png: bool = False
+    sound: bool = False
     luminance: Matched | None = None
     contrast: Matched | None = None
 

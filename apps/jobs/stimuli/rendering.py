@@ -138,7 +138,13 @@ def film(clip: Clip, levels: Levels, folder: Path, tick: Callable[[float], None]
     counts, motion_mm, furthest_mm = np.zeros(256), [], 0.0
     path = folder / video_of(clip.stem)
     writer = VideoWriter(
-        path, clip.look.size, output.fps, crf=15, preset="veryfast", comment=SYNTHETIC
+        path,
+        clip.look.size,
+        output.fps,
+        crf=15,
+        preset="veryfast",
+        comment=SYNTHETIC,
+        sound=clip.sound,
     )
     with explaining_disk_errors(path), writer as video:
         for picture, lumas, moved_mm in parallel_stream(shoot, range(len(animation))):

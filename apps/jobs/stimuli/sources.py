@@ -35,6 +35,7 @@ class Expression:
     on: Callable[[Face | None], Animation]  # at full intensity; None is its own face
     quality: float  # of the worst frame that it is made from
     warnings: tuple[str, ...]
+    take: Animation | None = None  # the performance, unless it mixes several
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,9 +133,8 @@ class Sources:
         identity = [[take.origin for take in takes], weights]
         description = parts if kind == "blend" else ""
         quality = worst_quality([self._qualities[part] for part in mix], np.array(weights))
-        return Expression(
-            name, kind, description, identity, on, min(quality, own.quality), _warnings(takes)
-        )
+        quality, alone = min(quality, own.quality), takes[0] if len(takes) == 1 else None
+        return Expression(name, kind, description, identity, on, quality, _warnings(takes), alone)
 
     def _samples(self, name: str, pca: Pca) -> Iterator[Expression]:
         if bool(pca.model) == bool(pca.performances):

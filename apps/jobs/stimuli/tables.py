@@ -49,13 +49,14 @@ def warnings_of(clip: Clip, measures: Measures) -> tuple[str, ...]:
 
 def tables(title: str, rows: Sequence[Row], recipe: Recipe, recipe_text: str) -> dict[str, str]:
     """Each file's text, by its name."""
-    cells, settings = list(map(_cells, rows)), settings_of(recipe.experiment, recipe.look)
+    cells, sound = list(map(_cells, rows)), recipe.output.sound
+    settings = settings_of(recipe.experiment, recipe.look, sound)
     return {
         CONDITIONS: _conditions(cells),
         JSPSYCH: jspsych_page(settings, cells),
         PSYCHOPY: psyexp(settings, CONDITIONS),
-        "jspsych_timeline.js": _timeline(rows, recipe.look.size),
-        GALLERY: _gallery(title, rows),
+        "jspsych_timeline.js": _timeline(rows, recipe.look.size, sound),
+        GALLERY: _gallery(title, rows, sound),
         RECIPE: recipe_text,
     }
 
@@ -78,14 +79,18 @@ def _conditions(cells: Sequence[Mapping[str, str]]) -> str:
     return f"\ufeff{text.getvalue()}"  # by which Excel knows UTF-8; PsychoPy expects it too
 
 
-def _gallery(title: str, rows: Sequence[Row]) -> str:
+def _gallery(title: str, rows: Sequence[Row], sound: bool) -> str:
     groups: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         listed = row["warnings"].split(_BETWEEN_WARNINGS) if row["warnings"] else []
         groups.setdefault((row["expression"], row["face"]), []).append(row | {"warnings": listed})
-    return fill_template(__file__, "gallery.html", title=title, rows=rows, groups=groups)
+    return fill_template(
+        __file__, "gallery.html", title=title, rows=rows, groups=groups, sound=sound
+    )
 
 
-def _timeline(rows: Sequence[Mapping[str, Any]], size: tuple[int, int]) -> str:
+def _timeline(rows: Sequence[Mapping[str, Any]], size: tuple[int, int], sound: bool) -> str:
     trials = ",\n".join(json.dumps(row).replace("<", "\\u003c") for row in rows)
-    return fill_template(__file__, "timeline.js", trials=trials, width=size[0], height=size[1])
+    return fill_template(
+        __file__, "timeline.js", trials=trials, width=size[0], height=size[1], sound=sound
+    )

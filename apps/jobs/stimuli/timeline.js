@@ -20,9 +20,10 @@ function mienTimeline(folder = "", options = {}) {
     data: row,
     ...options,
     on_load() {
-      // Until a key has been pressed, browsers play only what is muted.
+      // Until a key has been pressed, browsers play only what is muted, and others get controls.
       const video = document.querySelector("#jspsych-video-keyboard-response-stimulus");
-      video.muted = video.playsInline = true;
+      video.muted = {{ "false" if sound else "true" }};
+      video.playsInline = true;
       if (video.autoplay) video.play().catch(() => (video.controls = true));
       options.on_load?.();
     },
