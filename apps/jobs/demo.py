@@ -49,11 +49,20 @@ _BOARD, _CALIBRATION = "board", "calibration.toml"
 _MARKER = ".mien-demo"  # says that a demo made the outputs beside it; holds its recipe's checksum
 
 _BOARD_PX_PER_MM, _BOARD_FRAMES = 8, 40
-_SECOND_PERSON = Person(5, Complexion(0.68, (70, 46, 30), (26, 22, 20), stubble=0, seed=5))
+_IMAGE_SIZE, _SPAN_MM = (640, 576), 372.0  # tall enough for the hair and the shoulders
+_FIRST_PERSON = Person(hair="short", shirt=True)
+_SECOND_PERSON = Person(
+    5,
+    Complexion(0.68, (70, 46, 30), (26, 22, 20), stubble=0, seed=5),
+    hair="curly",
+    glasses=True,
+    shirt=True,
+)
 _LAUGH = {"mouthSmile": 0.85, "jawOpen": 0.33, "mouthUpperUp": 0.5, "cheekSquint": 0.6}
 _LAUGHING = Script([Keyframe(0), Keyframe(0.1), Keyframe(0.6, _LAUGH), Keyframe(0.8, _LAUGH)])
 
 _PANEL_PX = 480
+_PANEL_WIDENING = 1.25  # beyond the bare head, for the hair and the collar
 _SIZE = 3 * _PANEL_PX, _PANEL_PX
 SIDE_BY_SIDE = Kind("a demo's video", lambda path: _SIZE in open_take(path).sizes.values())
 
@@ -77,7 +86,8 @@ def run_demo(
     folder: str | Path, *, overwrite: bool = False, progress: Progress = no_progress
 ) -> Demo:
     """Calibrate, reconstruct, score and make stimuli. `overwrite` replaces only an earlier demo."""
-    folder, simulation = Path(folder), seen_from_first_camera(Simulation())
+    cameras = arc_rig(size=_IMAGE_SIZE, span_mm=_SPAN_MM)
+    folder, simulation = Path(folder), seen_from_first_camera(Simulation(cameras, _FIRST_PERSON))
     _claim(folder, simulation, overwrite)
     take = simulate_take(folder, simulation, overwrite=overwrite, progress=progress)
     calibration = calibrate_simulated(folder, simulation, _BOARD_FRAMES, overwrite, progress)
@@ -203,6 +213,7 @@ def write_side_by_side(
 ) -> None:
     """Footage, clay and texture through one camera, which must have every frame of both."""
     region = head_region(camera, performance[0].world_from_head)
+    region = replace(region, size_px=_PANEL_WIDENING * region.size_px)
     with VideoWriter(path, _SIZE, fps) as video:
         for footage, frame in zip(take.frames(), performance, strict=True):
             panels = (

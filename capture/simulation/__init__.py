@@ -5,6 +5,7 @@ from .board import BoardSimulation
 from .hand import Occluder
 from .person import Person
 from .rig import arc_rig
+from .scene import Label
 from .script import SCRIPTS, SMILE, SURPRISE, Keyframe, Script
 from .simulation import Simulation
 from .take import simulate_board_take, simulate_take, true_geometry
@@ -16,6 +17,7 @@ __all__ = [
     "BoardSimulation",
     "Complexion",
     "Keyframe",
+    "Label",
     "Occluder",
     "Person",
     "Script",

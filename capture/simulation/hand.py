@@ -11,7 +11,7 @@ from ...core.geometry.rigid import Rigid
 from ...core.head.appearance.complexion import Complexion
 from ...core.head.eyeball import unit_eyeball
 from ...core.meshes.topology import Topology
-from .scene import Body, Material
+from .scene import Body, Label, Material
 
 # Rounded rods: the centre's x and y, half the width, length and thickness, and the lean in degrees.
 _PARTS = (
@@ -53,9 +53,8 @@ class Occluder:
         )
         stage_from_hand = Rigid.from_vectors((0, 0, -np.radians(_LEAN_DEG) * along), place)
         vertices, topology = _mesh()
-        return [
-            Body((world_from_stage @ stage_from_hand).apply(vertices), topology, _skin(complexion))
-        ]
+        placed = (world_from_stage @ stage_from_hand).apply(vertices)
+        return [Body(placed, topology, _skin(complexion), Label.HAND)]
 
 
 @cache

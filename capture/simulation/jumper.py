@@ -9,9 +9,9 @@ import numpy as np
 
 from ...core.geometry.rigid import Rigid
 from ...core.head.model import HeadModel
-from ...core.meshes.subdivision import triangulate
 from ...core.meshes.topology import Topology
-from .scene import Body, Material
+from .grids import grid_faces
+from .scene import Body, Label, Material
 
 _SPOKES = 64
 _WOOL = np.array([52, 66, 88])
@@ -52,11 +52,7 @@ class Jumper:
         offsets = sideways * np.sin(turn), -drop * np.ones(_SPOKES), forward * np.cos(turn)
         vertices = (collar + np.stack(offsets, axis=-1)).reshape(-1, 3)
 
-        here = np.arange(len(vertices), dtype=np.int32).reshape(-1, _SPOKES)
-        beside = np.roll(here, -1, axis=1)
-        faces = triangulate(
-            np.dstack([here[:-1], here[1:], beside[1:], beside[:-1]]).reshape(-1, 4)
-        )
+        faces = grid_faces(len(_RINGS), _SPOKES)
         uvs = (0.5 + (vertices[:, :2] - [0, -250]) / 500).astype(np.float32)
         topology = Topology(faces, uvs, faces, {"jumper": (0, len(vertices))})
         return cls(vertices, topology, Material(_knit()))
@@ -65,7 +61,7 @@ class Jumper:
         """The collar turns with the head, and the shoulders stay."""
         follows = np.repeat(_RINGS[:, 3], _SPOKES)[:, None]
         still, moved = world_from_stage.apply(self.vertices), world_from_head.apply(self.vertices)
-        return Body(still + follows * (moved - still), self.topology, self.material)
+        return Body(still + follows * (moved - still), self.topology, self.material, Label.SHIRT)
 
 
 def _collar(model: HeadModel, neutral: np.ndarray, turn: np.ndarray) -> np.ndarray:

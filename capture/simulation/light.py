@@ -12,8 +12,11 @@ from ...core.meshes.surface import dot, unit
 from ...core.parallel import kernel, parallel_map
 from ...core.raster.rasteriser import depth_buffer
 from .scene import Scene
+from .strands import draw_lines
 
 _CELL_MM = 2.5  # of a shadow map
+_LOCK_WIDTH_MM = 4.0  # of the shadow that a lock of hair casts
+_LOCK_LIFT_MM = 4.0  # a lock's light is taken this far out, as light passes into hair
 _DOME_LAMPS, _KEY_LAMPS = 10, 4
 _BOUNCE = np.array([0.2, 0.18, 0.17], np.float32)  # reflected light, where the surface is open
 _WARM, _COOL = np.array([1.04, 1.0, 0.94]), np.array([0.96, 1.0, 1.06])
@@ -51,6 +54,7 @@ class LitScene:
     gloss: np.ndarray  # (V,) the material's, less where the surface is enclosed
     sharpness: np.ndarray  # (V,)
     key: np.ndarray
+    lock_irradiance: np.ndarray  # (N, 3) at the points of the hair's locks, if it has any
 
     def highlights(self, eye: np.ndarray) -> np.ndarray:
         """The soft box's reflection (V,), seen from a point."""
@@ -61,12 +65,18 @@ class LitScene:
 
 
 def illuminate(scene: Scene, lighting: Lighting) -> LitScene:
-    exposure = np.stack(parallel_map(partial(_exposure, scene), lighting.directions))
+    points, normals, count = scene.vertices, scene.normals, len(scene.vertices)
+    if scene.strands:
+        points = np.vstack([points, scene.strands.locks.reshape(-1, 3)])
+        normals = np.vstack([normals, scene.strands.lock_normals.reshape(-1, 3)])
+    one_lamp = partial(_exposure, scene, points, normals)
+    exposure = np.stack(parallel_map(one_lamp, lighting.directions))
     direct = exposure.T @ lighting.colours.astype(np.float32)
     openness = np.minimum(np.sqrt(3 * exposure.mean(axis=0)), 1)
     gloss, sharpness, ambient = scene.finish
-    irradiance = direct + np.outer(0.2 + openness, _BOUNCE) + ambient[:, None]
-    return LitScene(scene, irradiance, gloss * openness, sharpness, lighting.key)
+    irradiance = direct + np.outer(0.2 + openness, _BOUNCE)
+    on_bodies, on_locks = irradiance[:count] + ambient[:, None], irradiance[count:]
+    return LitScene(scene, on_bodies, gloss * openness[:count], sharpness, lighting.key, on_locks)
 
 
 def _spiral(count: int, lowest: float) -> np.ndarray:
@@ -76,18 +86,25 @@ def _spiral(count: int, lowest: float) -> np.ndarray:
     return np.column_stack([radius * np.cos(turn), radius * np.sin(turn), z])
 
 
-def _exposure(scene: Scene, direction: np.ndarray) -> np.ndarray:
-    """One lamp's cosine (V,) at each vertex, less what is in shadow."""
+def _exposure(
+    scene: Scene, points: np.ndarray, normals: np.ndarray, direction: np.ndarray
+) -> np.ndarray:
+    """One lamp's cosine at the vertices and then the locks' points, less what is in shadow."""
     direction = direction.astype(np.float32)
     across = np.linalg.svd(direction[None])[2][1:]
-    cells = across / _CELL_MM @ scene.vertices.T
+    cells = across / _CELL_MM @ points.T
     # Whole cells, so that the map's grid stays put in the world as the scene moves.
     low, high = np.floor(cells.min(axis=1)) - 1, np.ceil(cells.max(axis=1)) + 2
     cells = np.column_stack(cells - low[:, None])
-    along = scene.vertices @ direction
+    along = points @ direction
     depths = along.max() + 2000 - along  # so far off that the rasteriser's perspective vanishes
     nearest = depth_buffer(cells, depths, scene.faces, *(high - low).astype(int).tolist())[1]
-    return _unshadowed(cells, depths, nearest, scene.normals @ direction)
+    if scene.strands:
+        locks, shape = slice(len(scene.vertices), None), scene.strands.locks.shape[:2]
+        widths = np.full(shape, _LOCK_WIDTH_MM / _CELL_MM, np.float32)
+        draw_lines(cells[locks].reshape(*shape, 2), depths[locks].reshape(shape), widths, nearest)
+        depths[locks] -= _LOCK_LIFT_MM
+    return _unshadowed(cells, depths, nearest, normals @ direction)
 
 
 @kernel

@@ -25,7 +25,10 @@ def radiance(camera: Camera, lit: LitScene, background: np.ndarray) -> np.ndarra
     scene, picture = lit.scene, background.copy()
     fine = camera.resized((_SAMPLES * camera.size[0], _SAMPLES * camera.size[1]))
     pixels, depths = project_mesh(fine, scene.vertices)
-    triangle = depth_buffer(pixels, depths, _front_faces(pixels, scene.faces), *fine.size)[0]
+    triangle, depth = depth_buffer(pixels, depths, _front_faces(pixels, scene.faces), *fine.size)
+    if scene.strands:
+        colours = scene.strands.colours(lit.lock_irradiance, lit.key, camera.position)
+        _shade_strands(scene.strands.draw(fine, depth), colours, triangle, background, picture)
     mesh = pixels, 1 / depths, scene.faces
     light = np.column_stack([lit.irradiance, lit.highlights(camera.position)])
     first_face = 0
@@ -36,6 +39,30 @@ def radiance(camera: Camera, lit: LitScene, background: np.ndarray) -> np.ndarra
         _shade(triangle, first_face, mesh, skin, light, background, picture)
         first_face += len(topology.faces)
     return picture
+
+
+@kernel
+def _shade_strands(
+    places: np.ndarray,
+    colours: np.ndarray,
+    triangle: np.ndarray,
+    background: np.ndarray,
+    picture: np.ndarray,
+) -> None:
+    """Each sample that a strand covers takes its share of a pixel, and hides its triangle."""
+    share = np.float32(1 / _SAMPLES**2)
+    for row in range(places.shape[0]):
+        for column in range(places.shape[1]):
+            place = places[row, column]
+            if place < 0:
+                continue
+            triangle[row, column] = -1
+            point = min(int(place), len(colours) - 2)
+            along = place - np.float32(point)
+            for k in range(3):
+                colour = colours[point, k] + along * (colours[point + 1, k] - colours[point, k])
+                pixel = row // _SAMPLES, column // _SAMPLES, k
+                picture[pixel] += share * (colour - background[pixel])
 
 
 @kernel

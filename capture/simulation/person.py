@@ -18,6 +18,7 @@ from ...core.head.eyeball import SIDES, eyeball_sphere
 from ...core.head.model import HeadModel
 from ...core.head.rig import HeadRig
 from ...core.meshes.surface import lengths, vertex_normals
+from .hair import STYLES
 
 _BUMPS_MM = {42.0: 0.6, 15.0: 0.15}  # how far the resting shape departs, by the departure's size
 _QUIRK, _QUIRK_SIZE_MM = 0.08, 32.0  # a unit's departure, as a share of its motion
@@ -32,6 +33,9 @@ class Person:
     identity_spread: float = 0.4  # in standard deviations; whole ones make caricatures
     beyond_model: float = 1.0  # scales all that the model cannot express; 0 for exact tests
     wrinkles: float = 0.0  # scales lines too fine for the template, which slow the rendering
+    hair: str | None = None  # "short", "bob" or "curly"; without it, hair is only painted on
+    glasses: bool = False
+    shirt: bool = False  # in place of the jumper, whose neck turns with the head
 
     def __post_init__(self) -> None:
         if self.seed < 0 or not (0 <= self.identity_spread <= 2 and 0 <= self.beyond_model <= 3):
@@ -41,6 +45,8 @@ class Person:
             )
         if not 0 <= self.wrinkles <= 2:
             raise MienError(f"A person's wrinkles are {self.wrinkles}. Choose from 0 to 2.")
+        if self.hair is not None and self.hair not in STYLES:
+            raise MienError(f"There is no hair {self.hair!r}. Choose from {', '.join(STYLES)}.")
 
 
 @dataclass(frozen=True, eq=False)

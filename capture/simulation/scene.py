@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -13,10 +14,22 @@ from ...core.head.appearance.complexion import Complexion
 from ...core.head.model import HeadModel
 from ...core.meshes.surface import vertex_normals
 from ...core.meshes.topology import Topology
+from .strands import Strands
 
 # Gloss and sharpness.
 _SKIN, _LIPS, _HAIR = (0.035, 22.0), (0.06, 60.0), (0.008, 10.0)
 _WET = {("right_eye", "left_eye"): (1.1, 420.0), ("upper_teeth", "lower_teeth"): (0.1, 50.0)}
+
+
+class Label(IntEnum):
+    BACKGROUND = 0
+    SKIN = 1  # with the lips, the lids and the brows
+    MOUTH = 2  # teeth, tongue and lining
+    EYES = 3
+    HAIR = 4  # strands, and the painted scalp
+    GLASSES = 5
+    SHIRT = 6  # or the jumper
+    HAND = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +47,7 @@ class Body:
     vertices: np.ndarray  # (V, 3), in the world
     topology: Topology
     material: Material
+    label: np.ndarray | Label = Label.SKIN  # or one (V,) for each vertex
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +59,10 @@ class Scene:
     faces: np.ndarray  # (T, 3), each body's in turn
     normals: np.ndarray  # (V, 3)
     finish: np.ndarray  # (3, V) the materials' gloss, sharpness and ambient light
+    strands: Strands | None = None
 
     @classmethod
-    def of(cls, bodies: Sequence[Body]) -> Scene:
+    def of(cls, bodies: Sequence[Body], strands: Strands | None = None) -> Scene:
         faces, finish, start = [], [], 0
         for body in bodies:
             faces.append(body.topology.faces + start)
@@ -57,7 +72,7 @@ class Scene:
         vertices = np.vstack([body.vertices for body in bodies], dtype=np.float32)
         joined = np.vstack(faces, dtype=np.int32)
         normals = vertex_normals(vertices, joined)
-        return cls(tuple(bodies), vertices, joined, normals, np.hstack(finish))
+        return cls(tuple(bodies), vertices, joined, normals, np.hstack(finish), strands)
 
 
 def head_material(model: HeadModel, complexion: Complexion, texture_size: int = 1024) -> Material:

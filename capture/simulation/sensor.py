@@ -72,6 +72,8 @@ def sense_depth(camera: Camera, scene: Scene, random: np.random.Generator) -> np
     is_grazing = (
         fragments.interpolate(np.abs(cosines)[:, None], scene.faces)[..., 0] < _LEAST_COSINE
     )
+    if scene.strands:
+        is_grazing &= scene.strands.draw(camera, fragments.depth) < 0
     wall_mm = np.median(camera.depth(scene.vertices)) + _WALL_BEHIND_MM
     mm = np.minimum(fragments.depth, wall_mm)
     blotches = cv2.GaussianBlur(random.standard_normal(mm.shape, np.float32), None, _BLOTCH_PX)

@@ -1,7 +1,7 @@
 """One simulated take: who does what in front of which cameras."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,8 +15,11 @@ from ...core.parallel import parallel_map
 from ...core.relief.chart import chart_of
 from ...core.relief.fine_mesh import fine_mesh_of
 from ...core.takes.limits import MAX_CAMERAS, MAX_FRAMES
+from .glasses import fit_glasses
+from .hair import grow_hair
 from .hand import Occluder
 from .jumper import Jumper
+from .labels import head_labels, label_image
 from .light import Lighting, illuminate
 from .optics import backdrop, radiance
 from .person import Anatomy, Person
@@ -24,10 +27,14 @@ from .rig import WORLD_FROM_STAGE, arc_rig
 from .scene import Body, Material, Scene, head_material
 from .script import SCRIPTS, Script
 from .sensor import Sensor, sense_depth
+from .shirt import Shirt
+from .strands import Strands
 from .wrinkles import wrinkle_depths, wrinkle_maps
 
 _SPINE = np.array([0.0, 0.0, -80.0])
 _COARSE_PIXEL_MM = 0.45  # finer pixels than this show the texels of the smaller texture
+
+Intensity = float | np.ndarray  # scales all 52 expression weights, or each of them
 
 
 @cache
@@ -93,23 +100,53 @@ class Simulation:
     def world_from_head(self, frame: int) -> Rigid:
         return self._pose_at(self._time_s(frame))
 
-    def true_vertices(self, frame: int) -> np.ndarray:
+    def true_vertices(self, frame: int, intensity: Intensity = 1.0) -> np.ndarray:
         """The rendered head (V, 3) in the world, with the template's topology."""
-        return self._vertices_at(self._time_s(frame))
+        time_s = self._time_s(frame)
+        return self._pose_at(time_s).apply(self.anatomy.pose(self._weights_at(time_s, intensity)))
 
     def true_displacement(self, frame: int) -> np.ndarray:
         """The fine wrinkles that are rendered on top of the true vertices, as a map."""
-        return self._displacement_at(self._time_s(frame))
+        return self._displacement_for(self.weights(frame))
 
-    def scene(self, frame: int, lag_s: float = 0.0) -> Scene:
+    def true_hair(self) -> np.ndarray:
+        """Points (N, 3) along the strands, in the head's frame. Painted hair has none."""
+        return self._hair.points.reshape(-1, 3).copy() if self._hair else np.empty((0, 3))
+
+    def true_glasses(self) -> np.ndarray:
+        """Points (N, 3) on the surface of the glasses, in the head's frame."""
+        return self._glasses.vertices.copy() if self._glasses else np.empty((0, 3))
+
+    def true_image(
+        self, frame: int, camera: Camera | str, intensity: Intensity = 1.0
+    ) -> np.ndarray:
+        """uint8 RGB through any camera, without a sensor's noise, gain or lag."""
+        camera, lighting = self._camera(camera), Lighting.studio(self.world_from_stage)
+        lit = illuminate(self.scene(frame, intensity=intensity), lighting)
+        picture = radiance(camera, lit, self._setup(camera)[1])
+        return Sensor(np.ones(3), noise=0).expose(picture, self._random(camera.name, 0))
+
+    def true_labels(
+        self, frame: int, camera: Camera | str, intensity: Intensity = 1.0
+    ) -> np.ndarray:
+        """The `Label` (H, W) of each pixel of `true_image`, as uint8."""
+        return label_image(self._camera(camera), self.scene(frame, intensity=intensity))
+
+    def scene(self, frame: int, lag_s: float = 0.0, intensity: Intensity = 1.0) -> Scene:
         time_s = self._time_s(frame) + lag_s
-        bodies = [
-            self._head_at(time_s),
-            self._jumper.body(self._chair_at(time_s), self._pose_at(time_s)),
-        ]
+        chair, pose = self._chair_at(time_s), self._pose_at(time_s)
+        weights = self._weights_at(time_s, intensity)
+        vertices = pose.apply(self.anatomy.pose(weights))
+        if self.person.shirt:
+            clothes, vertices = self._shirt.worn(chair, pose, vertices)
+        else:
+            clothes = self._jumper.body(chair, pose)
+        bodies = [self._head(vertices, weights), clothes]
+        if self._glasses:
+            bodies.append(replace(self._glasses, vertices=pose.apply(self._glasses.vertices)))
         if self.occluder:
             bodies += self.occluder.bodies(time_s, self.world_from_stage, self.person.complexion)
-        return Scene.of(bodies)
+        return Scene.of(bodies, self._hair.moved(pose) if self._hair else None)
 
     def images(self, frame: int) -> dict[str, np.ndarray]:
         """uint8 RGB from each camera that did not drop this frame."""
@@ -141,23 +178,27 @@ class Simulation:
         turn = Rigid.from_vectors([0, angle, 0]).rotation
         return self.world_from_stage @ Rigid(turn, _SPINE - turn @ _SPINE)
 
-    def _vertices_at(self, time_s: float) -> np.ndarray:
-        return self._pose_at(time_s).apply(self.anatomy.pose(self._script.weights(time_s)))
+    def _weights_at(self, time_s: float, intensity: Intensity) -> np.ndarray:
+        weights = self._script.weights(time_s)
+        if np.shape(intensity) not in ((), weights.shape) or not np.isfinite(intensity).all():
+            raise MienError(f"The intensity is {intensity}. Give one finite number, or 52.")
+        return intensity * weights
 
-    def _displacement_at(self, time_s: float) -> np.ndarray:
-        return np.tensordot(wrinkle_depths(self._script.weights(time_s)), self._wrinkles, 1)
+    def _displacement_for(self, weights: np.ndarray) -> np.ndarray:
+        return np.tensordot(wrinkle_depths(weights), self._wrinkles, 1)
 
-    def _head_at(self, time_s: float) -> Body:
-        model, vertices, coarse = load_head_model(), self._vertices_at(time_s), self._material
+    def _head(self, vertices: np.ndarray, weights: np.ndarray) -> Body:
+        model, coarse = load_head_model(), self._material
         if not self.person.wrinkles:
-            return Body(vertices, model.topology, coarse)
+            return Body(vertices, model.topology, coarse, head_labels(model))
         fine = fine_mesh_of(model)
         finish = (
             fine.anchors.on(np.asarray(one))
             for one in (coarse.gloss, coarse.sharpness, coarse.ambient)
         )
-        wrinkled = fine.vertices(vertices, self._displacement_at(time_s))
-        return Body(wrinkled, fine.topology, Material(coarse.texture, *finish))
+        wrinkled = fine.vertices(vertices, self._displacement_for(weights))
+        labels = head_labels(model)[fine.anchors.nearest_vertices]
+        return Body(wrinkled, fine.topology, Material(coarse.texture, *finish), labels)
 
     @cached_property
     def _wrinkles(self) -> np.ndarray:
@@ -183,13 +224,35 @@ class Simulation:
         return Jumper.fitted(load_head_model(), self.anatomy.rig.neutral)
 
     @cached_property
+    def _shirt(self) -> Shirt:
+        return Shirt.fitted(load_head_model(), self.anatomy.rig.neutral, self.person.seed)
+
+    @cached_property
+    def _glasses(self) -> Body | None:
+        return fit_glasses(self.anatomy.rig, self.person.seed) if self.person.glasses else None
+
+    @cached_property
+    def _hair(self) -> Strands | None:
+        person, rig = self.person, self.anatomy.rig
+        if person.hair is None:
+            return None
+        return grow_hair(rig.model, rig.neutral, person.hair, person.complexion.hair, person.seed)
+
+    @cached_property
     def _setups(self) -> dict[str, tuple[Sensor, np.ndarray]]:
-        """Each camera's sensor, and the background that it faces."""
-        setups = {}
-        for name, camera in self.cameras.items():
-            random = self._random(name, 0)
-            setups[name] = Sensor.drawn(random, self.noise), backdrop(camera.size, random)
-        return setups
+        return {name: self._setup(camera) for name, camera in self.cameras.items()}
+
+    def _setup(self, camera: Camera) -> tuple[Sensor, np.ndarray]:
+        """A camera's sensor, and the background that it faces."""
+        random = self._random(camera.name, 0)
+        return Sensor.drawn(random, self.noise), backdrop(camera.size, random)
+
+    def _camera(self, camera: Camera | str) -> Camera:
+        if not isinstance(camera, str):
+            return camera
+        if camera not in self.cameras:
+            raise MienError(f"There is no camera {camera!r}. Choose from {list(self.cameras)}.")
+        return self.cameras[camera]
 
     def _random(self, camera: str, draw: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, draw, *camera.encode()])

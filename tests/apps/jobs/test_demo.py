@@ -37,7 +37,7 @@ def brief_and_exact(monkeypatch):
 
     monkeypatch.setattr(demo, "make_stimuli", small_stimuli)
     monkeypatch.setattr(demo, "calibrate_simulated", calibrate)
-    monkeypatch.setattr(demo, "Simulation", lambda: simulation)
+    monkeypatch.setattr(demo, "Simulation", lambda *_: simulation)
     monkeypatch.setattr(demo, "reconstruct", reconstruct)
 
 
