@@ -23,6 +23,8 @@ from .jobs.recording.record import record as record
 from .jobs.recording.report import Recording as Recording
 from .jobs.reenact import Reenactment as Reenactment
 from .jobs.reenact import reenact as reenact
+from .jobs.render import Rendering as Rendering
+from .jobs.render import render_to as render_to
 from .jobs.stimuli.job import StimulusSet as StimulusSet
 from .jobs.stimuli.job import make_stimuli as make_stimuli
 from .jobs.wrinkle_model import train_detail as train_detail

@@ -21,6 +21,8 @@ import cv2
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from .appearance.appearance import Likeness
+from .appearance.storage import APPEARANCE, likeness_bytes, read_likeness
 from .cameras.calibration import camera_table, parse_camera
 from .cameras.camera import Camera
 from .errors import MienError
@@ -88,12 +90,6 @@ class Eyes:
         )
         return cls.TEXEL_MM * np.dstack([columns, -rows, 0 * rows])
 
-    def texels(self, still: int, head: np.ndarray) -> np.ndarray:
-        """(V, 2) where a head's vertices lie in a still."""
-        eye = self.viewpoints[still]
-        on_plane = eye[:2] + (head[:, :2] - eye[:2]) * eye[2] / (eye[2] - head[:, 2:])
-        return on_plane * [1, -1] / self.TEXEL_MM + (np.array(self.SIZE) - 1) / 2
-
 
 @dataclass(frozen=True, eq=False)
 class Actor:
@@ -111,6 +107,7 @@ class Actor:
     path: Path | None = None  # once it is stored
     digest: str = ""
     eyes: Eyes | None = None  # from a gaze clip
+    likeness: Likeness | None = None  # actors of the first release have none
 
     @classmethod
     def open(cls, path: str | Path) -> Actor:
@@ -126,6 +123,7 @@ class Actor:
             lambda: self.texture,
             warnings=naming_source(self.path, self.warnings) if self.path else self.warnings,
             inputs=(self.path.resolve(),) if self.path else (),
+            load_likeness=lambda: self.likeness,
         )
 
     def rig(self, model: HeadModel) -> HeadRig:
@@ -157,7 +155,7 @@ def _actor_files(folder: Path) -> set[str]:
     keys = [f"{_KEYS}/{file.name}" for file in folder.glob(f"{_KEYS}/[0-9][0-9][0-9].jpg")]
     with suppress(MienError):  # a damaged actor is just what one wants to replace
         keys = list(_read_manifest(folder).crc32)
-    return {MANIFEST, PREVIEW, _ARRAYS, _TEXTURE, _KEYS, *keys}
+    return {MANIFEST, PREVIEW, _ARRAYS, _TEXTURE, _KEYS, APPEARANCE, *keys}
 
 
 ACTOR = Kind("an actor", is_actor, _actor_files)
@@ -179,6 +177,8 @@ def write_actor(actor: Actor, path: Path, preview: np.ndarray, overwrite: bool) 
     )
     files = {_ARRAYS: arrays.getvalue(), _TEXTURE: encoded(actor.texture, ".png")}
     files |= {_key_file(key): jpeg for key, jpeg in enumerate(sweep.jpegs if sweep else ())}
+    if actor.likeness:
+        files[APPEARANCE] = likeness_bytes(actor.likeness)
     manifest = _Manifest(
         topology_hash=topology.digest,
         parts=topology.parts,
@@ -248,6 +248,7 @@ def _assembled(
         folder,
         hashlib.sha256(repr(sorted(manifest.crc32.items())).encode()).hexdigest()[:16],
         Eyes(*(arrays[f"eye_{name}"] for name in _EYES)) if "eye_stills" in arrays else None,
+        read_likeness(read(APPEARANCE), folder) if APPEARANCE in manifest.crc32 else None,
     )
 
 

@@ -32,6 +32,29 @@ def pixel_grid(shape: tuple[int, ...]) -> np.ndarray:
     return np.stack([*np.indices(shape, np.float32)[::-1]], axis=-1)
 
 
+def read_at(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """`looked_up` for any number of pixels (..., 2)."""
+    flat = np.nan_to_num(pixels.reshape(-1, 2).astype(np.float32)).clip(-1e4, 1e4)
+    rows = np.pad(flat, ((0, 256 - len(flat) % 256), (0, 0))).reshape(-1, 256, 2)
+    values = looked_up(image, rows).reshape(-1, *image.shape[2:])
+    return values[: len(flat)].reshape(*pixels.shape[:-1], *image.shape[2:])
+
+
+def inside_by(pixels: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    """How far pixels (..., 2) are from an image's nearest edge; negative outside it."""
+    x, y = pixels[..., 0], pixels[..., 1]
+    return np.minimum(np.minimum(x, size[0] - 1 - x), np.minimum(y, size[1] - 1 - y))
+
+
+def signed_distance(mask: np.ndarray) -> np.ndarray:
+    """float32 pixels from a bool mask's outline, negative inside."""
+    outside, inside = (
+        np.minimum(cv2.distanceTransform(one.view(np.uint8), cv2.DIST_L2, 5), sum(mask.shape))
+        for one in (~mask, mask)
+    )
+    return outside - inside + (mask - np.float32(0.5))
+
+
 def extended(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """`values` where `weights` (H, W) are 1, and elsewhere those of ever coarser pyramid levels."""
     shares = np.asarray(weights, np.float32)[..., None]
@@ -43,7 +66,7 @@ def membrane(values: np.ndarray, is_known: np.ndarray) -> np.ndarray:
     result, known = extended(values, is_known), is_known.view(np.uint8)
     for _ in range(_SWEEPS):
         result = cv2.copyTo(values, known, cv2.filter2D(result, -1, _NEIGHBOURS))
-    return result
+    return result.reshape(values.shape)
 
 
 def _pushed(weighted: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -143,6 +143,7 @@ class MetricMethod(Method):
                     f"The actor cannot be placed in frame {neutral.frame} of {inputs.take.path}. "
                     "Name a frame that shows the whole face with --neutral."
                 )
+            subject = subject.with_any_glasses(images)
             warnings += [
                 f"Camera '{name}' sees the face elsewhere, and was left out."
                 for name in found.outliers

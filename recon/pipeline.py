@@ -8,9 +8,12 @@ from typing import Protocol
 
 import numpy as np
 
+from ..core.appearance.appearance import Appearance
 from ..core.parallel import prefetched
 from ..core.performance.frame import PerformanceFrame
 from ..core.progress import Progress
+from .appearance.from_take import appearance_of_take
+from .appearance.key_frames import KeyFrameChooser
 from .detail.take_detail import with_detail
 from .finishing import Finisher
 from .inputs import Inputs
@@ -41,7 +44,7 @@ class FrameStore(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """The frames are finished as they are read, and the texture is baked when it is asked for."""
+    """The frames are finished as they are read, and the rest is made when it is asked for."""
 
     method: Method
     start: Initialisation
@@ -49,15 +52,21 @@ class Reconstruction:
     pores: np.ndarray | None
     statistics: TrackingStatistics
     warnings: list[str]
+    key_frames: KeyFrameChooser
 
     def texture(self) -> np.ndarray:
         inputs, start = self.method.inputs, self.start
         if inputs.actor:
             return inputs.actor.texture
         colour = start.pictures or inputs.take.frame(start.neutral.frame).images
-        return bake_texture(
-            start.subject.head.model, start.subject.cameras, colour, start.vertices()
-        )
+        bare = start.subject.without_glasses(colour, start.subject.state)
+        return bake_texture(start.subject.head.model, start.subject.cameras, bare, start.vertices())
+
+    def appearance(self) -> Appearance | None:
+        """Once the frames have been read. None if no frame shows the person."""
+        subject = self.start.subject
+        footage = self.method.inputs.take, subject.cameras, self.start.depth
+        return appearance_of_take(*footage, self.key_frames)
 
 
 def reconstruct_take(
@@ -136,13 +145,16 @@ def finish(
     frames = prefetched(Finisher(start.subject.head).finish(tracked))
     frames = with_torso(inputs, start, frames)
     frames, pores = with_detail(inputs, start, statistics, tracked, frames)
+    neutral, cameras = start.subject.head.rig.neutral, start.subject.cameras
+    key_frames = KeyFrameChooser(neutral, len(cameras), start.neutral.frame)
 
     def with_creases() -> Iterator[PerformanceFrame]:
         creases = learn_creases(inputs, start, statistics, tracked)
-        for one in frames:
+        for number, one in zip(inputs.frames, frames, strict=True):
+            key_frames.offer(number, one)
             yield replace(
                 one, creases=creases(one.head_vertices), quality=one.quality * reliability
             )
 
     warnings = list_warnings(method, start, statistics)
-    return Reconstruction(method, start, with_creases(), pores, statistics, warnings)
+    return Reconstruction(method, start, with_creases(), pores, statistics, warnings, key_frames)

@@ -27,6 +27,9 @@ def export(
             help="How far a .glb's vertices may be off; by default 0.08. More makes it smaller.",
         ),
     ] = None,
+    worn: Annotated[
+        bool, typer.Option("--worn", help="Add the hair, glasses and clothes to the meshes.")
+    ] = False,
 ) -> None:
     """Write a performance or an actor for other programs.
 
@@ -52,6 +55,7 @@ def export(
             performance,
             output,
             stabilize=stabilize,
+            worn=worn,
             tolerance_mm=TOLERANCE_MM if tolerance is None else tolerance,
             overwrite=overwrite,
             progress=progress,

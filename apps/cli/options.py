@@ -36,6 +36,13 @@ DetailModel = Annotated[
     Path | None,
     typer.Option(metavar="MODEL", help="For --detail regression, from `mien detail train`."),
 ]
+WhiteBalance = Annotated[
+    str,
+    typer.Option(
+        metavar="auto|COLOUR",
+        help="Take out a colour cast: by the skin, or by a grey as it was filmed, like '#7d8a6e'.",
+    ),
+]
 DepthUnit = Annotated[
     float | None,
     typer.Option(metavar="MM", help="One step of depth, in millimetres. By default, 1."),

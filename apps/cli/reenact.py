@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Overwrite
+from .options import Overwrite, WhiteBalance
 from .progress import showing_progress
 from .terminal import show, tell
 
@@ -26,7 +26,7 @@ def reenact(
         Path | None,
         typer.Option(
             metavar="ACTOR_OR_VIDEO",
-            help="A scanned actor, a video or its performance. By default, the same video.",
+            help="An actor, a video or its performance. By default, the same video.",
         ),
     ] = None,
     intensity: Annotated[float, _amount("the expression")] = 1.0,
@@ -44,6 +44,7 @@ def reenact(
     sound: Annotated[
         bool, typer.Option("--sound/--no-sound", help="Keep the performance's sound, or drop it.")
     ] = True,
+    white_balance: WhiteBalance = "none",
     overwrite: Overwrite = False,
 ) -> None:
     """Make photographic video of a person with another's movement.
@@ -70,6 +71,7 @@ def reenact(
             creases=creases,
             background=background,
             sound=sound,
+            white_balance=white_balance,
             overwrite=overwrite,
             progress=progress,
         )

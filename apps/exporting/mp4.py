@@ -1,4 +1,4 @@
-"""A video of the textured head, from the front."""
+"""A video of the person, from the front."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from ..synthesis.rendering.renderer import render
 from ..synthesis.synthetic_media import SYNTHETIC
 from .warnings import as_lines
 
-_LOOK = Look(size=(720, 720), zoom=0.9)  # with room for the head to move
+_LOOK = Look(size=(720, 720), zoom=0.9, style="photographic")  # with room for the head to move
 
 
 def write(path: Path, animation: Animation, progress: Progress) -> None:
@@ -20,7 +20,7 @@ def write(path: Path, animation: Animation, progress: Progress) -> None:
     comment = "\nWarning: ".join([SYNTHETIC, *as_lines(animation.warnings)])
     with (
         single_threaded_libraries(),
-        VideoWriter(path, _LOOK.size, animation.fps, comment=comment) as video,
+        VideoWriter(path, _LOOK.size, animation.fps, comment=comment, sound=steady.sound) as video,
     ):
         for done, picture in enumerate(render(steady, _LOOK), 1):
             video.write(picture)

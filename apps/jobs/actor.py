@@ -23,6 +23,7 @@ from ...core.takes.take import open_take
 from ...recon.actors.blendshapes import actor_from_performance
 from ...recon.actors.from_scan import actor_from_scan
 from ...recon.actors.gaze_clip import eyes_from
+from ...recon.appearance.from_actor import likeness_of_actor
 from ...recon.footage import Footage
 from ...recon.pipeline import method_for
 from ...recon.rgbd.method import Rgbd
@@ -51,7 +52,7 @@ def make_actor(
 ) -> Actor:
     """From an RGB-D scan, a performance, or a take of several cameras, which is reconstructed.
 
-    `gaze` is a clip of the person looking around, which gives a reenactment their own eyes.
+    `gaze` is a clip of the person looking around, which adds their own eyes in every direction.
     """
     output, path = Path(output), source.path if isinstance(source, Performance) else Path(source)
     guard_output(output, ACTOR, overwrite, (path, calibration, depth, points, gaze))
@@ -83,7 +84,10 @@ def make_actor(
                 actor = actor_from_performance(model, performance)
         if gaze_clip:
             actor = _with_eyes(actor, gaze_clip, progress)
-        write_actor(replace(actor, inputs=origin), output, actor_preview(model, actor), overwrite)
+        progress("Appearance", 0, 1)
+        actor = replace(actor, inputs=origin, likeness=likeness_of_actor(actor))
+        progress("Appearance", 1, 1)
+        write_actor(actor, output, actor_preview(model, actor), overwrite)
     return Actor.open(output)
 
 

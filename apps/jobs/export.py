@@ -1,8 +1,7 @@
 """From a performance or an actor to files, in the format that a suffix names."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,6 @@ from ...core.errors import MienError
 from ...core.head.model import load_head_model
 from ...core.performance.animation import Animation, Source
 from ...core.performance.frame import PerformanceFrame
-from ...core.performance.manifest import read_manifest
 from ...core.progress import Progress, no_progress
 from ...core.relief.fine_mesh import in_full_detail
 from ...core.storage.guard import guard_output
@@ -24,6 +22,9 @@ from ..exporting.files import earlier_frames, publishing
 from ..exporting.recognition import export_to
 from ..exporting.warnings import as_lines
 from ..synthesis.actor_mesh import whole_face
+from ..synthesis.editing.morphing import face_of
+from ..synthesis.synthetic_media import footage_of
+from ..synthesis.worn import with_worn, worn_bust
 
 _log = logging.getLogger("mien")
 
@@ -58,15 +59,17 @@ def export(
     output: str | Path,
     *,
     stabilize: bool = False,
+    worn: bool = False,
     tolerance_mm: float = gltf.TOLERANCE_MM,
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> Path:
     """Write the format that the suffix of `output` names.
 
-    `stabilize` holds the head in its first frame's pose. No vertex of a .glb is further off than
-    `tolerance_mm`; the other formats are exact. Returns `output`, or the first file of a numbered
-    sequence. The performance's warnings are logged, and kept in the file.
+    `stabilize` holds the head in its first frame's pose, and `worn` adds the hair, glasses and
+    clothes. No vertex of a .glb is further off than `tolerance_mm`; the other formats are exact.
+    Returns `output`, or the first file of a numbered sequence. The performance's warnings are
+    logged, and kept in the file.
     """
     output = Path(output)
     chosen = _format_of(output)
@@ -74,6 +77,8 @@ def export(
     if isinstance(performance, str | Path) and is_actor(performance):
         performance = Actor.open(performance)
     if isinstance(actor := performance, Actor):
+        if worn and chosen.holds_meshes:
+            actor = replace(actor, bust=worn_bust(face_of(actor)))
         animation = _as_scanned(actor, with_bust=output.suffix.lower() != ".mp4")
         if output.suffix.lower() == ".glb":
             chosen = _Format(lambda path, *_: gltf_rig.write(path, actor, animation.warnings))
@@ -81,9 +86,14 @@ def export(
         animation = Animation.of(actor)
         if output.suffix.lower() == ".glb":
             chosen = _Format(partial(gltf.write, tolerance_mm=tolerance_mm))
-    footage = list(_footage_of(animation))
+    # A take may be a video that Mien rendered, and so pass for an earlier export.
+    takes = footage_of(animation)
+    footage = [
+        one for take in takes for one in (take, *take.glob("*")) if one.suffix in VIDEO_SUFFIXES
+    ]
     if chosen.holds_meshes:
-        animation = in_full_detail(animation)
+        is_worn = worn and not isinstance(actor, Actor)
+        animation = (with_worn if is_worn else in_full_detail)(animation)
     if stabilize:
         animation = _held_still(animation)
     files = chosen.files(output, len(animation))
@@ -109,18 +119,10 @@ def _format_of(output: Path) -> _Format:
     return _FORMATS[output.suffix.lower()]
 
 
-def _footage_of(animation: Animation) -> Iterator[Path]:
-    """It may itself be a video that Mien rendered, and so pass for an earlier export."""
-    for source in animation.inputs:
-        with suppress(MienError, KeyError):
-            take = Path(read_manifest(source).inputs["take"])
-            yield from (one for one in (take, *take.glob("*")) if one.suffix in VIDEO_SUFFIXES)
-
-
 def _as_scanned(actor: Actor, with_bust: bool) -> Animation:
     """One frame, posed as in its take's first."""
     head = actor.rig(load_head_model()).pose(actor.weights)
-    face = whole_face(actor, head) if with_bust else actor.face
+    face = whole_face(actor.face, head, actor.bust) if with_bust else face_of(actor)
     vertices = face.neutral if with_bust else head
     frame = PerformanceFrame(
         0.0, vertices, actor.world_from_head, actor.weights, np.ones(len(vertices)), 1.0

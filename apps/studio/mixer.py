@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import tomli_w
@@ -12,6 +12,7 @@ from pydantic import Field
 from ...core.actor import is_actor
 from ...core.errors import MienError
 from ...core.geometry.rigid import Rigid
+from ...core.performance.frame import PerformanceFrame
 from ...core.storage.atomic import replacing
 from ...core.storage.options import Options
 from ..jobs.stimuli.recipe import OWN, Recipe
@@ -26,6 +27,7 @@ from ..synthesis.rendering.renderer import Renderer
 from .workspace import Workspace, plain_name
 
 _MOST_COMPONENTS = 5
+_STYLE: Final = "photographic"
 
 
 class Mix(Options):
@@ -79,10 +81,15 @@ class Mixer:
         else:
             whole = self._model.synthesize(mix.components, onto=self._face)
         shown = attenuate(whole, mix.intensity)[round(mix.moment * (len(whole) - 1))]
-        return self._renderer(mix.view).picture(replace(shown, world_from_head=Rigid.identity()))
+        return self._renderer(mix.view).picture(_held(shown))
 
     def _make_renderer(self, view: float) -> Renderer:
-        return Renderer(self._face, Look(view=(view, 0)), Rigid.identity())
+        start = _held(self._members[0][0])
+        return Renderer(self._face, Look(view=(view, 0), style=_STYLE), start)
+
+
+def _held(frame: PerformanceFrame) -> PerformanceFrame:
+    return replace(frame, world_from_head=Rigid.identity(), head_from_torso=None)
 
 
 @lru_cache(maxsize=2)
@@ -103,6 +110,7 @@ def save_recipe(
         "folder": "..",
         "intensities": sorted(set(intensities)),
         "views": [mix.view],
+        "look": {"style": _STYLE},
         "faces": [OWN if mix.face == OWN else labels[paths[-1]]],
         "performances": {
             label: {"path": space.name_of(path), "show": label in chosen}

@@ -1,20 +1,20 @@
-"""An actor's head and bust as one textured mesh, for formats without vertex colours."""
+"""A head and a bust as one textured mesh, for formats without vertex colours."""
 
 import numpy as np
 
-from ...core.actor import Actor, Bust
+from ...core.actor import Bust
 from ...core.meshes.topology import Topology
 from ...core.performance.face import Face
 
 _BLOCK = 2  # texels along the side of each triangle's square
 
 
-def whole_face(actor: Actor, head: np.ndarray) -> Face:
+def whole_face(face: Face, head: np.ndarray, bust: Bust | None) -> Face:
     """With the head at `head` (V, 3). The bust's colours go in rows below the head's texture."""
-    topology, bust = actor.topology, actor.bust
+    topology = face.topology
     if bust is None:
-        return Face(actor.face.name, topology, head, lambda: actor.texture)
-    height, width = actor.texture.shape[:2]
+        return Face(face.name, topology, head, lambda: face.texture)
+    height, width = face.texture.shape[:2]
     strip, texels = _colour_strip(bust, width)
     size = np.array([width, height + len(strip)])
     uvs = np.vstack([topology.uvs * [width, height], texels + np.array([0, height])]) / size
@@ -26,7 +26,7 @@ def whole_face(actor: Actor, head: np.ndarray) -> Face:
         topology.parts | {"bust": (len(head), len(head) + len(bust.vertices))},
     )
     vertices = np.vstack([head, bust.vertices], dtype=np.float32)
-    return Face(actor.face.name, joined, vertices, lambda: np.vstack([actor.texture, strip]))
+    return Face(face.name, joined, vertices, lambda: np.vstack([face.texture, strip]))
 
 
 def _colour_strip(bust: Bust, width: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """Synthetic videos and pictures, which are labelled as such in their metadata."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import cv2
 import numpy as np
 
 from ...core.errors import MienError
+from ...core.performance.animation import Animation
+from ...core.performance.manifest import read_manifest
 from ...core.progress import Progress
 from ...core.sound.sound import Sound
 from ...core.storage.atomic import explaining_disk_errors, replacing
@@ -37,6 +40,15 @@ def check_output(
         raise MienError(f"Cannot write {output} in that format. End the name in {suffix}.")
     guard_output(output, kind, overwrite)
     return Path(output)
+
+
+def footage_of(animation: Animation) -> list[Path]:
+    """The takes of the performances that it is made from, wherever those were."""
+    takes = []
+    for source in animation.inputs:
+        with suppress(MienError, KeyError):
+            takes.append(Path(read_manifest(source).inputs["take"]))
+    return takes
 
 
 def keep_outside(output: Path, take: Path) -> None:
@@ -76,7 +88,12 @@ def write_synthetic_video(
     progress("Rendering", count, count)
 
 
+def synthetic_png(picture: np.ndarray) -> bytes:
+    """Of uint8 RGB, or RGBA."""
+    order = cv2.COLOR_RGB2BGR if picture.shape[2] == 3 else cv2.COLOR_RGBA2BGRA
+    return commented(cv2.imencode(".png", cv2.cvtColor(picture, order))[1].tobytes(), SYNTHETIC)
+
+
 def write_synthetic_png(path: Path, rgb: np.ndarray) -> None:
-    png = cv2.imencode(".png", cv2.cvtColor(rgb, cv2.COLOR_RGB2BGR))[1].tobytes()
     with replacing(path) as draft:
-        draft.write_bytes(commented(png, SYNTHETIC))
+        draft.write_bytes(synthetic_png(rgb))

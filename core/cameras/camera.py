@@ -12,6 +12,7 @@ import numpy as np
 from ..geometry.rigid import Rigid
 
 _UNDISTORT_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 60, 1e-9)
+_LEAST_WINDOW_PX = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,22 @@ class Camera:
         matrix[:2] *= scale[:, None]
         matrix[:2, 2] += (scale - 1) / 2
         return replace(self, size=size, matrix=matrix)
+
+    def window(
+        self, pixels: np.ndarray, margin_px: float = 0.0
+    ) -> tuple[tuple[slice, slice], Camera] | None:
+        """The part of the picture round pixels (N, 2), and the camera of just that, if any."""
+        corners = [pixels.min(axis=0) - margin_px, pixels.max(axis=0) + margin_px + 1]
+        low, high = np.nan_to_num(corners).clip(0, self.size).astype(int)
+        matrix, (width, height) = self.matrix.astype(float), (high - low).tolist()
+        matrix[:2, 2] -= low
+        rows_and_columns = np.s_[low[1] : high[1], low[0] : high[0]]
+        cropped = replace(self, size=(width, height), matrix=matrix)
+        return (rows_and_columns, cropped) if min(width, height) >= _LEAST_WINDOW_PX else None
+
+    def pixel_mm(self, point: np.ndarray) -> float:
+        """The size of a pixel at a point in the world."""
+        return float(np.linalg.norm(self.position - point)) / self.focal_px
 
     def at_most(self, side_px: int) -> Camera:
         """Resized, if its longer side is longer than this."""

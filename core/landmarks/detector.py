@@ -57,10 +57,10 @@ def decode(offsets: np.ndarray, scores: np.ndarray, tile: FaceRegion) -> list[De
 
 
 @cache
-def anchors() -> np.ndarray:
-    """The centres (896, 2) that the network's answers are relative to, from 0 to 1."""
+def anchors(grids: tuple[tuple[int, int], ...] = _GRIDS) -> np.ndarray:
+    """The centres (N, 2) that a network's answers are relative to, from 0 to 1."""
     centres = []
-    for cells, anchors_in_cell in _GRIDS:
+    for cells, anchors_in_cell in grids:
         rows, columns = np.divmod(np.arange(cells * cells), cells)
         centres.append(np.repeat((np.c_[columns, rows] + 0.5) / cells, anchors_in_cell, axis=0))
     return np.concatenate(centres)

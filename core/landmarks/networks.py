@@ -1,4 +1,4 @@
-"""MediaPipe's three face networks, run by OpenCV, and the exposure that their crops need."""
+"""MediaPipe's networks for faces, people and hands, run by OpenCV, and the exposure that their crops need."""
 
 import math
 import threading
@@ -48,6 +48,14 @@ DETECTOR = Network(
 MESH = Network("face_landmark/face_landmark.tflite", 192, 0, ("conv2d_21", "conv2d_31"))
 IRIS = Network(
     "iris_landmark/iris_landmark.tflite", 64, 0, ("output_eyes_contours_and_brows", "output_iris")
+)
+PERSON = Network("selfie_segmentation/selfie_segmentation.tflite", 256, 0, ("activation_10",))
+PALMS = Network("palm_detection/palm_detection_lite.tflite", 192, 0, ("Identity", "Identity_1"))
+HAND = Network(
+    "hand_landmark/hand_landmark_lite.tflite",
+    224,
+    0,
+    ("Identity", "Identity_1", "Identity_2", "Identity_3"),
 )
 
 

@@ -61,6 +61,7 @@ class Animation:
             warnings,
             quality=float(stored.quality.max()),
             inputs=(stored.path.resolve(),),
+            load_likeness=lambda: stored.likeness,
         )
         origin = {"performance": str(stored.path.resolve()), "digest": stored.digest}
         return cls(face, stored.times, stored.__getitem__, origin, sound=stored.sound)
@@ -111,6 +112,7 @@ class Animation:
                 warnings=self.warnings,
                 neutral_frame=None,
                 pores=face.pores,
+                likeness=face.likeness,
             )
         return Performance.open(path)
 

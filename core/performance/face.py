@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..appearance.appearance import Likeness
 from ..meshes.topology import Topology
 
 
@@ -20,6 +21,12 @@ class Face:
     warnings: tuple[str, ...] = ()  # of the performances or actors that it is from
     quality: float = 1.0  # from 0 to 1; no frame on this face is to be trusted further
     inputs: tuple[Path, ...] = ()  # the folders that it is read from
+    load_likeness: Callable[[], Likeness | None] = lambda: None
+
+    @cached_property
+    def likeness(self) -> Likeness | None:
+        """The pictures that the photographic style draws, if there are any."""
+        return self.load_likeness()
 
     @cached_property
     def texture(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt, ValidationError
 
+from ..appearance.storage import APPEARANCE
 from ..errors import MienError
 from ..storage.guard import Kind
 from ..storage.text import read_text
@@ -113,7 +114,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 def performance_files(folder: Path) -> set[str]:
     """By their names too, as a damaged performance is just what one wants to replace."""
-    own = {MANIFEST, TEXTURE, REPORT, CALIBRATION, PORES, CHUNK_FOLDER}
+    own = {MANIFEST, TEXTURE, REPORT, CALIBRATION, PORES, APPEARANCE, CHUNK_FOLDER}
     own.update(f"{name}.npy" for name in MESH_ARRAYS)
     chunk = re.compile(rf"({'|'.join([*FRAME_ARRAYS, *OPTIONAL_ARRAYS])})-\d{{5,}}\.npy")
     chunks = (file for file in folder.glob(f"{CHUNK_FOLDER}/*") if chunk.fullmatch(file.name))

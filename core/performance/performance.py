@@ -13,6 +13,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from ..appearance.appearance import Likeness
+from ..appearance.storage import APPEARANCE, read_likeness
 from ..errors import MienError
 from ..geometry.rigid import Rigid
 from ..meshes.topology import Topology
@@ -144,6 +146,13 @@ class Performance:
     def texture(self) -> np.ndarray:
         """(H, W, 3) uint8 RGB."""
         return cv2.imdecode(np.frombuffer(self._bytes(TEXTURE), np.uint8), cv2.IMREAD_COLOR_RGB)
+
+    @cached_property
+    def likeness(self) -> Likeness | None:
+        """The person's appearance. Live results have none, nor have those of the first release."""
+        if APPEARANCE not in self._manifest.files:
+            return None
+        return read_likeness(self._bytes(APPEARANCE), self.path)
 
     @cached_property
     def sound(self) -> Sound | None:

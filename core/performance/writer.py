@@ -9,6 +9,8 @@ from typing import Any, Self
 import cv2
 import numpy as np
 
+from ..appearance.appearance import Likeness
+from ..appearance.storage import APPEARANCE, likeness_bytes
 from ..errors import MienError
 from ..head.expressions import EXPRESSION_NAMES
 from ..meshes.topology import Topology
@@ -116,6 +118,7 @@ class PerformanceWriter:
         warnings: Sequence[str],
         neutral_frame: int | None,
         pores: np.ndarray | None = None,
+        likeness: Likeness | None = None,
     ) -> None:
         if self._frame_count == 0:
             raise MienError(f"Cannot write {self.path}: it has no frames. Choose at least one.")
@@ -129,6 +132,8 @@ class PerformanceWriter:
         if pores is not None:
             _check_values("pores", pores, self._shapes[DISPLACEMENT])
             self._write_array(PORES, pores.astype("<f2"))
+        if likeness:
+            self._write(APPEARANCE, likeness_bytes(likeness))
         png = cv2.imencode(".png", cv2.cvtColor(texture_rgb, cv2.COLOR_RGB2BGR))[1]
         self._write(TEXTURE, png.tobytes())
         with explaining_disk_errors(self.path):

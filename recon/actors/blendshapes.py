@@ -79,4 +79,5 @@ def actor_from_performance(model: HeadModel, performance: Performance) -> Actor:
         performance[0].world_from_head,
         np.zeros(len(rig.expressions)),
         warnings=tuple(performance.warnings),
+        likeness=face.likeness,
     )

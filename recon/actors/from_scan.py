@@ -17,8 +17,10 @@ from ...core.head.landmark_binding import landmark_binding
 from ...core.head.model import HeadModel
 from ...core.head.skeleton import Skeleton
 from ...core.meshes.surface import unit, vertex_normals
-from ...core.parallel import parallel_map
+from ...core.parallel import parallel_map, parallel_stream
 from ...core.progress import Progress
+from ...core.takes.take import Frame
+from ..appearance.matting import find_person
 from ..inputs import Inputs
 from ..landmarks.consensus import find_consensus
 from ..landmarks.model_fit import with_shut_eyes
@@ -35,14 +37,12 @@ from ..tracking.subject import Subject, subject_of
 from ..warnings import spans
 from .blendshapes import transferred
 from .bust import Photo, make_bust, meets_depth
-from .matting import segment_keyframes
-from .skinning import SkinnedActor
 
 _STAGE = "Rigging"
 _FUSED_NOISE_MM = 0.3
 _LANDMARK_VIEWS, _LANDMARKS_WITHIN_DEG = 5, 22.0
 _TEXTURE_VIEWS, _TEXTURE_APART_DEG = 9, 15.0
-_MOST_KEYS, _KEYS_APART_DEG = 80, 1.5
+_MOST_KEYS, _KEYS_APART_DEG, _MASK_PX = 80, 1.5, 256
 _LEAST_TURN_DEG = 35.0  # to each side, or the ears stay unseen
 _RETRACKED_POINTS = 4000
 
@@ -116,18 +116,25 @@ def actor_from_scan(method: Rgbd, progress: Progress) -> Actor:
     skeleton = Skeleton.fitted(model, rig.neutral)
     bust = make_bust(model, head, texture, skeleton, scan, _photos(inputs, depth_at, views, torsos))
     keys = spread_frames(directions, seed, _KEYS_APART_DEG, _MOST_KEYS)
+
+    def kept(frame: Frame) -> tuple[np.ndarray, bytes]:
+        view, image = seen_from(camera, heads[frame.index]), frame.images[camera.name]
+        return find_person(image, view, view.at_most(_MASK_PX)) > 0.5, encoded(image)
+
+    masks, jpegs = zip(*parallel_stream(kept, inputs.take.frames(keys)), strict=True)
     sweep = Sweep(
         camera,
         np.array(list(heads)),
         np.array([pose.matrix for pose in heads.values()]),
         np.array([pose.matrix for pose in torsos.values()]),
         np.searchsorted(list(heads), keys),
-        np.zeros((len(keys), 0, 0), bool),  # cut out below, with the rig
-        tuple(encoded(frame.images[camera.name]) for frame in inputs.take.frames(keys)),
+        np.array(masks),
+        jpegs,
     )
     warnings = [*inputs.notes, *warnings, *_warnings(depth_at.frames, directions, subject)]
     first = next(iter(heads.values()))
-    actor = Actor(
+    progress(_STAGE, 4, 4)
+    return Actor(
         model.topology,
         rig.neutral,
         rig.expressions,
@@ -139,9 +146,6 @@ def actor_from_scan(method: Rgbd, progress: Progress) -> Actor:
         sweep,
         tuple(warnings),
     )
-    masks = segment_keyframes(SkinnedActor(actor), [depth_at(frame) for frame in keys])
-    progress(_STAGE, 4, 4)
-    return replace(actor, sweep=replace(sweep, masks=masks))
 
 
 def _find_head(model: HeadModel, inputs: Inputs, frame: int) -> Rigid | None:

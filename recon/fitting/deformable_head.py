@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.appearance.glasses import Glasses
 from ...core.geometry.ramp import ramp
 from ...core.geometry.rigid import Rigid
 from ...core.head.expressions import EXPRESSION_NAMES
@@ -32,8 +33,8 @@ class HeadState:
 
 
 class DeformableHead:
-    def __init__(self, rig: HeadRig) -> None:
-        self.rig = rig
+    def __init__(self, rig: HeadRig, glasses: Glasses | None = None) -> None:
+        self.rig, self.glasses = rig, glasses
         self.model = rig.model
         self.mesh = cage_mesh(rig.model)
         regions, coarse = regions_of(rig.model), triangulate(rig.model.cage_quads)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.appearance.glasses import Glasses
 from ...core.geometry.ramp import ramp
 from ...core.geometry.rigid import Rigid
 from ...core.head.contact import LID_THICKNESS_MM
@@ -28,6 +29,7 @@ class HeadScan:
     world_from_head: Rigid
     pixel_mm: float
     matched_share: float  # of the face that was measured
+    glasses: Glasses | None = None
 
 
 def feature_landmarks(landmarks: Constraints) -> Constraints:

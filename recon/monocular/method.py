@@ -83,7 +83,7 @@ class Monocular(Method):
         return Initialisation(
             neutral,
             images,
-            subject,
+            subject.with_any_glasses(images),
             inputs.depth,
             warnings,
             is_at_rest,

@@ -4,8 +4,9 @@ The model is fitted to landmarks, then to surfels, and then deformed beyond what
 Each stage gives the next one's surfels a better start and a truer idea of what is visible.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...core.head.model import HeadModel
 from ...core.head.regions import regions_of
 from ...core.meshes.closest_point import closest_points
 from ...core.meshes.surface import scatter_points, unit, vertex_normals
+from ..appearance.glasses import find_glasses, views_of
 from ..fitting.constraints import Constraints, along, depth_constraints
 from ..fitting.control_mesh import cage_mesh, fine_mesh
 from ..fitting.head_shape import HeadScan, deform_shape, feature_landmarks, seat_inner_parts
@@ -30,6 +32,7 @@ from ..matching.lip_line import are_closed, lip_line_constraints
 from ..matching.surfels import SurfelSearch, fit_surfels
 from ..matching.views import Framing, Shot, Views, working_pixel_mm
 from ..settings import Settings
+from ..tracking.scene import clear_of
 from ..tracking.subject import Subject, camera_alignments, misaligned_cameras, subject_of
 
 _LANDMARK_SCALES_MM, _MODEL_SCALES_MM = (20, 10, 5, 3), (12, 6, 3)  # of each robust round
@@ -109,10 +112,13 @@ def scan_head(
         fit = morphable.fit(measured, fit, prior, _MODEL_SCALES_MM)
         head = fit.world_from_head.apply(morphable.shape(fit.coefficients))
 
+    pose = fit.world_from_head
+    glasses = find_glasses(pose.inverse().apply(head), views_of(cameras, shot.images, pose))
+    clear = partial(clear_of, glasses, pose, views) if glasses else None
     modelled, features = head, feature_landmarks(landmarks)
     is_closed = are_closed(triangulate(found.observations))
     for search, spacing_mm, mesh_of, stiffening, scales_mm in _DEFORMATIONS:
-        surfels = _surfels(model, views, head, regions.tracked_faces, spacing_mm, search)
+        surfels = _surfels(model, views, head, regions.tracked_faces, spacing_mm, search, clear)
         # Windows overlap, so closer surfels repeat each other.
         window_mm = search.side * pixel_mm * 2**search.level
         measured = [surfels.weighted(min(spacing_mm / window_mm, 1) ** 2), features]
@@ -124,9 +130,8 @@ def scan_head(
 
     matched_share = _matched_share(model, views, head, surfels)
     modelled, head = map(fit.world_from_head.inverse().apply, (modelled, head))
-    return HeadScan(
-        seat_inner_parts(model, modelled, head), fit.world_from_head, pixel_mm, matched_share
-    )
+    seated = seat_inner_parts(model, modelled, head)
+    return HeadScan(seated, fit.world_from_head, pixel_mm, matched_share, glasses)
 
 
 def _surfels(
@@ -136,11 +141,17 @@ def _surfels(
     faces: np.ndarray,
     spacing_mm: float,
     search: SurfelSearch,
+    clear: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Constraints:
-    """Surfels all over `faces`, each pulling the mesh's nearest point along its normal."""
+    """Surfels all over `faces`, each pulling the mesh's nearest point along its normal.
+
+    `clear` tells which views see points past a pair of glasses.
+    """
     seeds = scatter_points(model.mean, faces, spacing_mm)
     normals = vertex_normals(head, model.topology.faces)
     cosines = views.facing(head, normals, model.topology.faces)[:, seeds.nearest_vertices]
+    if clear:
+        cosines *= clear(seeds.on(head)) > 0.8
     surfels = fit_surfels(views, seeds.on(head), unit(seeds.on(normals)), cosines, search)
     points = np.where(surfels.information[:, None] > 0, surfels.points, seeds.on(head))
     anchors = closest_points(points, head, faces, 8)

@@ -29,7 +29,7 @@ class Rgbd(MetricMethod):
         (depth,) = shot.depths.values()
         return scan_single_view(
             self.model, found.observations[0], shot.images, depth, pose, expression, self.settings
-        )
+        ).with_any_glasses(shot.images)
 
     def check_depth(self, frame: int, found: Consensus) -> tuple[DepthSource, Rigid, list[str]]:
         source, depths = self.inputs.depth, self.inputs.depth.frame(frame)

@@ -36,9 +36,10 @@ def learn_creases(
     if not keys:
         return lambda vertices: None
     footage = inputs.take.frames(statistics.frames[rows[keys]].tolist(), grey=True)
-    photographed = [(frame.images, meshes[key]) for frame, key in zip(footage, keys, strict=True)]
-    cameras = start.subject.cameras
-    return CreaseMixer(head.model, cameras, (start.images, at_rest), photographed).creases
+    bare, pairs = start.subject.without_glasses, zip(footage, keys, strict=True)
+    photographed = [(bare(frame.images, states[key]), meshes[key]) for frame, key in pairs]
+    resting = bare(start.images, reference), at_rest
+    return CreaseMixer(head.model, start.subject.cameras, resting, photographed).creases
 
 
 def _uncovered(statistics: TrackingStatistics) -> np.ndarray:

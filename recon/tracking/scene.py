@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.appearance.glasses import Glasses
 from ...core.cameras.camera import Camera
 from ...core.cameras.depth_image import DepthImage
 from ...core.geometry.ramp import ramp
@@ -14,6 +15,9 @@ from ...core.geometry.rigid import Rigid
 from ...core.meshes.surface import vertex_normals
 from ..fitting.deformable_head import DeformableHead, HeadState
 from ..matching.views import Framing, Images, Shot, Views
+
+_GLASSES_MARGIN_MM = 2.0, 4.5  # as the views' filters spread a frame's edge over the skin
+_NEAR_GLASSES_MM = 45.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +35,31 @@ class Scene:
         vertices, views = head.vertices(state), shot.views(framing)
         normals = vertex_normals(vertices, head.model.topology.faces)
         cosines = views.facing(vertices, normals, head.occluders)
-        return cls(
-            shot.images, shot.depths, views, vertices, normals, cosines, ramp(cosines, 0.1, 0.55)
-        )
+        clarity = ramp(cosines, 0.1, 0.55)
+        if head.glasses:
+            clear = clear_of(head.glasses, state.world_from_head, views, vertices)
+            cosines, clarity = cosines * (clear > 0.5), clarity * clear
+        return cls(shot.images, shot.depths, views, vertices, normals, cosines, clarity)
 
     def with_vertices(self, vertices: np.ndarray, faces: np.ndarray) -> Scene:
         """After a step too small to change what is visible."""
         return replace(self, vertices=vertices, normals=vertex_normals(vertices, faces))
+
+
+def clear_of(
+    glasses: Glasses, world_from_head: Rigid, views: Views, points: np.ndarray
+) -> np.ndarray:
+    """(C, N) 0 where a view sees the frame of the glasses before or beside a point in the world."""
+    head_from_world, clear = (
+        world_from_head.inverse(),
+        np.ones((len(views.cameras), len(points)), "f"),
+    )
+    places = head_from_world.apply(points)
+    near = np.flatnonzero(np.abs(places[:, 1] - glasses.points[:, 1].mean()) < _NEAR_GLASSES_MM)
+    for own, view in zip(clear, views.cameras, strict=True):
+        clearance_mm = glasses.clearance_mm(head_from_world.apply(view.position), places[near])
+        own[near] = ramp(clearance_mm, *_GLASSES_MARGIN_MM)
+    return clear
 
 
 def frame_head(

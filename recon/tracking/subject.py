@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.cameras.camera import Camera
+from ...core.cameras.camera import Camera, seen_from
 from ...core.head.eyeball import SIDES, eyeball_sphere
 from ...core.head.model import HeadModel
 from ...core.head.regions import regions_of
 from ...core.head.rig import HeadRig
 from ...core.meshes.surface import lengths
+from ..appearance.glasses import find_glasses, views_of
 from ..fitting.deformable_head import DeformableHead, HeadState
 from ..fitting.head_shape import HeadScan
 from ..matching.patches import Appearance
@@ -97,6 +98,24 @@ class Subject:
         most = _UNRELIABLE if is_misshapen or not self.is_head_sized else 1.0
         return max(min(self.matched_share / WELL_MATCHED, most), _LEAST_RELIABILITY)
 
+    def with_any_glasses(self, images: Images) -> "Subject":
+        """With those that the reference frame's `images` show, so that they are not tracked."""
+        pose, rig = self.state.world_from_head, self.head.rig
+        glasses = find_glasses(rig.neutral, views_of(self.cameras, images, pose))
+        return replace(self, head=DeformableHead(rig, glasses)) if glasses else self
+
+    def without_glasses(self, images: Images, state: HeadState) -> Images:
+        """The pictures of a frame, with skin filled in under any glasses."""
+        if not (glasses := self.head.glasses):
+            return images
+        pose, faces = state.world_from_head, self.head.occluders
+        head = pose.inverse().apply(self.head.vertices(state))
+        return {
+            one.name: glasses.erased(images[one.name], seen_from(one, pose), head, faces)
+            for one in self.cameras
+            if one.name in images
+        }
+
     @property
     def eye_distance_mm(self) -> float:
         return eye_distance_mm(self.head.model, self.head.rig.neutral)
@@ -138,7 +157,7 @@ def subject_of(
     neutral = scan.vertices - np.tensordot(expression.astype(np.float32), model.expressions, 1)
     rig = HeadRig.for_person(model, neutral)
     gaze = IrisReader(rig, cameras, images, scan.world_from_head).gaze_at_rest
-    head = DeformableHead(replace(rig, neutral=with_parallel_eyes(rig, gaze)))
+    head = DeformableHead(replace(rig, neutral=with_parallel_eyes(rig, gaze)), scan.glasses)
     state = head.at_rest(scan.world_from_head, expression)
     # The person's own blink differs a little from the template's, which was taken off.
     offsets = (scan.vertices - head.expression(expression))[head.mesh.nodes] * 1.0

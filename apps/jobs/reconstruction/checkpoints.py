@@ -17,6 +17,7 @@ from typing import Any, Self
 import numpy as np
 from filelock import FileLock
 
+from ....core.appearance.storage import glasses_arrays, read_glasses
 from ....core.errors import MienError
 from ....core.geometry.rigid import Rigid
 from ....core.head.rig import HeadRig
@@ -159,6 +160,7 @@ def save_initialisation(path: Path, start: Initialisation) -> None:
         pose=subject.state.world_from_head.matrix,
         weights=subject.state.weights,
         offsets=subject.state.offsets,
+        **glasses_arrays(subject.head.glasses),
         **(
             {"matrix": subject.cameras[0].matrix, "picture": picture} if picture is not None else {}
         ),
@@ -187,7 +189,9 @@ def load_initialisation(path: Path, inputs: Inputs) -> Initialisation:
     if path.with_suffix(_LANDMARKS).exists():
         landmark_track = LandmarkTrack(inputs.frames, path.with_suffix(_LANDMARKS).open("rb"))
     subject = Subject(
-        DeformableHead(HeadRig(inputs.head_model(), arrays["neutral"], arrays["units"])),
+        DeformableHead(
+            HeadRig(inputs.head_model(), arrays["neutral"], arrays["units"]), read_glasses(arrays)
+        ),
         HeadState(Rigid.from_matrix(arrays["pose"]), arrays["weights"], arrays["offsets"]),
         cameras,
         {name: Alignment(**one) for name, one in facts["astray"].items()},

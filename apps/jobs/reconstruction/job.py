@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ....core.appearance.appearance import Likeness
 from ....core.cameras.calibration import save_calibration
 from ....core.parallel import single_threaded_libraries
 from ....core.performance.manifest import CALIBRATION, PERFORMANCE, REPORT
@@ -94,6 +95,9 @@ def write_performance(
                 kept[index] = frame
             progress("Writing frames", done, len(inputs.frames))
 
+        progress("Appearance", 0, 1)
+        appearance = result.appearance()
+        progress("Appearance", 1, 1)
         progress("Texture and report", 0, 2)
         of_sound: list[str] = []
         writer.write_sound(sound_of(inputs.take, inputs.frames, of_sound))
@@ -120,5 +124,6 @@ def write_performance(
             warnings=warnings,
             neutral_frame=start.neutral.frame if start.is_at_rest else None,
             pores=result.pores,
+            likeness=Likeness((appearance,)) if appearance else None,
         )
         progress("Texture and report", 2, 2)

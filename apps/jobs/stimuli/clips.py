@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.metadata import version
@@ -14,6 +15,7 @@ import numpy as np
 
 from ....core.errors import MienError
 from ....core.performance.animation import Animation
+from ....core.performance.face import Face
 from ....core.progress import Progress
 from ....core.sound.sound import Sound
 from ...synthesis.editing.blending import attenuate, move_head
@@ -21,7 +23,6 @@ from ...synthesis.editing.combination import MIXED
 from ...synthesis.editing.gaze import MAX_GAZE_DEG, set_gaze
 from ...synthesis.editing.phases import Phases, find_phases
 from ...synthesis.editing.timing import retime
-from ...synthesis.reenactment.stimulus_renderer import StimulusRenderer
 from ...synthesis.rendering.look import Look
 from ...synthesis.rendering.renderer import Renderer
 from .recipe import MAX_CLIPS, Recipe, RecipeFile
@@ -38,6 +39,7 @@ class Clip:
     intensity: float
     look: Look
     recipe: Recipe
+    dressed: Callable[[Face], Face]
 
     @property
     def phases(self) -> Phases:
@@ -83,18 +85,22 @@ class Clip:
         gaze = (yaw, pitch) if motion.gaze == "camera" else motion.gaze
         return set_gaze(animation, *gaze, fixate=True)
 
-    def renderer(self, animation: Animation) -> Renderer | StimulusRenderer:
-        if self.target.skinned:
-            return StimulusRenderer(self.target.skinned, self.look, animation[0])
-        return Renderer(animation.face, self.look, animation[0].world_from_head)
+    def renderer(self, animation: Animation) -> Renderer:
+        return Renderer(self.dressed(animation.face), self.look, animation[0])
 
     @property
     def digest(self) -> str:
         """Of all that its frames and its sound depend on, before luminance is matched."""
         motion, fps = self.recipe.motion.model_dump(), self.recipe.output.fps
         made_of = [self.expression.identity, self.target.identity, self.intensity]
-        facts = _without_paths([made_of, self.look.model_dump(), motion, fps, version("mien")])
-        if sound := self.sound:  # so that a silent clip keeps its digest
+        # Later options count only where they are used, so that earlier sets can be extended.
+        look = self.look.model_dump(
+            exclude={"white_balance"} if self.look.white_balance == "none" else None
+        )
+        facts = _without_paths([made_of, look, motion, fps, version("mien")])
+        if self.look.style == "photographic":
+            facts.append(["hair", self.recipe.hair])
+        if sound := self.sound:
             facts.append(sound.digest)
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -104,12 +110,10 @@ def plan_clips(file: RecipeFile, progress: Progress) -> list[Clip]:
     recipe, sources = file.recipe, Sources(file, progress)
     if "view" in recipe.look.model_fields_set:
         raise file.error(("look", "view"), "a set may have several. Put views = [0] at the top.")
-    if recipe.look.style == "photographic" and recipe.look.light:
-        raise file.error(("look", "light"), "photographs keep the scan's light. Delete this line.")
     for key in ("intensities", "views", "faces"):
         if len({*getattr(recipe, key)}) < len(getattr(recipe, key)):
             raise file.error((key,), "a value is listed twice. Delete one.")
-    targets = sources.targets()
+    targets, dressed = sources.targets(), sources.dresser()
     expressions = list(sources.expressions())
     if not expressions:
         raise MienError(
@@ -132,13 +136,7 @@ def plan_clips(file: RecipeFile, progress: Progress) -> list[Clip]:
         while stem in clips:
             stem += "x"
         look = recipe.look.model_copy(update={"view": view})
-        if target.skinned and not StimulusRenderer.can_show(target.skinned, look):
-            raise file.error(
-                ("views",),
-                f"the scan of '{target.name}' does not reach {', '.join(angles)} degrees. "
-                "Choose a view nearer the front.",
-            )
-        clips[stem] = Clip(stem, expression, target, intensity, look, recipe)
+        clips[stem] = Clip(stem, expression, target, intensity, look, recipe, dressed)
     return list(clips.values())
 
 

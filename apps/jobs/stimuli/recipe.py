@@ -35,7 +35,7 @@ from ...synthesis.editing.phases import PHASES
 from ...synthesis.rendering.look import Direction, Look
 from .experiment import Experiment
 
-OWN, AVERAGE = "own", "average"
+OWN, AVERAGE, NO_HAIR = "own", "average", "none"
 MAX_CLIPS = 5000
 
 
@@ -119,6 +119,7 @@ class Recipe(Options):
     ] = Field(default=[1.0])
     views: Annotated[list[Direction], OneOrMore, Field(min_length=1)] = Field(default=[(0.0, 0.0)])
     faces: Annotated[list[str], OneOrMore, Field(min_length=1)] = Field(default=[OWN])
+    hair: str | None = None  # whose a mixed face wears, or NO_HAIR
     folder: str = "."  # that paths start from, itself relative to the recipe
     seed: int = Field(default=0, ge=0)
     performances: dict[str, Entry] = Field(default={})

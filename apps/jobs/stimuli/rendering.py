@@ -19,7 +19,6 @@ from ....core.meshes.surface import lengths
 from ....core.parallel import parallel_map, parallel_stream
 from ....core.storage.atomic import explaining_disk_errors
 from ....core.takes.video_writer import VideoWriter
-from ...synthesis.reenactment.stimulus_renderer import StimulusRenderer
 from ...synthesis.rendering.renderer import over
 from ...synthesis.synthetic_media import SYNTHETIC, write_synthetic_png
 from .clips import Clip
@@ -93,7 +92,7 @@ class Measures(BaseModel):
     max_displacement_mm: float  # of any point of the face
     luminance: float
     contrast: float
-    clamped: bool = False  # whether the pose went beyond an actor's scan
+    warnings: list[str] = []  # of what the footage never showed
 
 
 def video_of(stem: str) -> str:
@@ -164,5 +163,5 @@ def film(clip: Clip, levels: Levels, folder: Path, tick: Callable[[float], None]
         max_displacement_mm=round(furthest_mm, 3),
         luminance=round(luminance, 2),
         contrast=round(contrast, 2),
-        clamped=isinstance(renderer, StimulusRenderer) and renderer.was_clamped,
+        warnings=renderer.warnings(),
     )

@@ -13,15 +13,14 @@ from ....core.performance.animation import Animation, editable
 from ....core.performance.face import Face
 from ....core.progress import Progress
 from ....core.storage.options import suggestion
-from ....recon.actors.skinning import SkinnedActor
 from ...synthesis.editing.blending import blend
 from ...synthesis.editing.checks import check_count, convex_weights
 from ...synthesis.editing.combination import worst_quality
-from ...synthesis.editing.morphing import face_of, morph
+from ...synthesis.editing.morphing import face_of, morph, with_hair_of
 from ...synthesis.editing.pca import ExpressionModel, check_deviations, fit_pca
 from ...synthesis.editing.regional import mirror
 from ...synthesis.editing.timing import hold, retime, reverse, trim
-from .recipe import AVERAGE, OWN, Entry, Pca, RecipeFile
+from .recipe import AVERAGE, NO_HAIR, OWN, Entry, Pca, RecipeFile
 
 _WILDEST_SAMPLE = 2.5  # standard deviations
 
@@ -43,7 +42,6 @@ class Target:
     name: str
     identity: Any
     face: Face | None
-    skinned: SkinnedActor | None = None  # for the photographic style
 
 
 class Sources:
@@ -84,6 +82,18 @@ class Sources:
         with self._file.blaming("faces"):
             return [self._target(name, mixes) for name in self._recipe.faces]
 
+    def dresser(self) -> Callable[[Face], Face]:
+        """What gives each face the hair that the recipe asks for."""
+        name = self._recipe.hair
+        if name is None:
+            return lambda face: face
+        if name == NO_HAIR and name not in (*self._takes, *self._actors):
+            return partial(with_hair_of, wearer=None)
+        if (person := self._actors.get(name) or self._takes.get(name)) is None:
+            advice = suggestion(name, [NO_HAIR, *self._takes, *self._actors])
+            raise self._file.error(("hair",), f"there is no person '{name}'. {advice}")
+        return partial(with_hair_of, wearer=face_of(person))
+
     def expressions(self) -> Iterator[Expression]:
         for name, entry in self._recipe.performances.items():
             if entry.show:
@@ -97,14 +107,6 @@ class Sources:
                 yield from self._samples(name, pca)
 
     def _target(self, name: str, mixes: Mapping[str, Mapping[str, float]]) -> Target:
-        if self._recipe.look.style == "photographic":
-            if name not in self._actors:
-                raise MienError(
-                    f"the photographic style shows scanned actors, and '{name}' is none. List "
-                    "them under [actors], and name them here."
-                )
-            actor = self._actors[name]
-            return Target(name, [[actor.digest], [1]], face_of(actor), SkinnedActor(actor))
         if name == OWN:
             return Target(name, None, None)
         if name not in mixes:

@@ -36,15 +36,15 @@ def row_of(clip: Clip, measures: Measures) -> Row:
         "view_yaw_deg": clip.look.view[0],
         "view_pitch_deg": clip.look.view[1],
         "frame_count": measures.frames,
-        **measures.model_dump(exclude={"frames", "clamped"}),
+        **measures.model_dump(exclude={"frames", "warnings"}),
         "quality": round(clip.quality, 3),
         "warnings": _BETWEEN_WARNINGS.join(warnings_of(clip, measures)),
     }
 
 
 def warnings_of(clip: Clip, measures: Measures) -> tuple[str, ...]:
-    clamped = f"In {clip.stem} the pose goes beyond the actor's scan, and was clamped."
-    return clip.warnings + (clamped,) * measures.clamped
+    face = clip.expression.name if clip.target.face is None else clip.target.name
+    return (*clip.warnings, *(f"{face}: {warning}" for warning in measures.warnings))
 
 
 def tables(title: str, rows: Sequence[Row], recipe: Recipe, recipe_text: str) -> dict[str, str]:

@@ -11,7 +11,7 @@ export function liveSection() {
   const line = make("span", { className: "hint" }), problem = make("div");
   const view = section(
     "Live face",
-    note("Face the camera at rest, and then start. It stops when a recording begins. A scanned actor may be shown only with their consent."),
+    note("Face the camera at rest, and then start. It stops when a recording begins. An actor may be shown only with their consent."),
     row(labelled("Camera", camera), labelled("Show as", actor), labelled("Wrinkles", wrinkles), start, stop, line),
     problem,
     image,

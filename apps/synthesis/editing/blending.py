@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ....core.geometry.rigid import Rigid
 from ....core.head.motion import mix_motions
 from ....core.performance.animation import Animation, Source, editable
 from ....core.performance.frame import PerformanceFrame
@@ -65,12 +66,18 @@ def move_head(source: Source, scale: float = 1.0, *, like: Source | None = None)
     animation = editable(source)
     mover = animation if like is None else align(like, animation, "none")
     start, undo_start = animation[0].world_from_head, mover[0].world_from_head.inverse()
+    first_torso, own_torso = mover[0].head_from_torso, animation[0].head_from_torso
 
     def frame_at(index: int) -> PerformanceFrame:
         frame = animation[index]
         moving = frame if like is None else mover[index]
         pose = start @ mix_motions([undo_start @ moving.world_from_head], [scale])
-        return replace(frame, world_from_head=pose, quality=min(frame.quality, moving.quality))
+        torso = None
+        if moving.head_from_torso and first_torso:  # its motion on the torso is scaled alike
+            torso = mix_motions([moving.head_from_torso @ first_torso.inverse()], [scale])
+            torso = torso @ (own_torso or Rigid.identity())
+        quality = min(frame.quality, moving.quality)
+        return replace(frame, world_from_head=pose, head_from_torso=torso, quality=quality)
 
     origin = {"edit": "move_head", "scale": scale, "of": animation.origin}
     origin["like"] = None if like is None else mover.origin["of"]

@@ -6,20 +6,19 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ....core.appearance.appearance import Appearance
 from ....core.cameras.camera import Camera
 from ....core.errors import MienError
 from ....core.geometry.rigid import Rigid
-from ....recon.actors.skinning import SkinnedActor
 from ..rendering.look import Look
-from .keyframes import empty_room
 
 Background = str | Path | tuple[int, int, int] | None
 
 
-def upright_camera(skinned: SkinnedActor) -> Camera:
-    """The scan's own, turned by quarters if it lay on its side."""
-    camera = skinned.sweep.camera
-    for _ in range(_quarter_turns(skinned)):
+def upright_camera(person: Appearance) -> Camera:
+    """The one that filmed them from the front, turned by quarters if it lay on its side."""
+    camera = person.camera
+    for _ in range(_quarter_turns(person)):
         ((fx, _, cx), (_, fy, cy), _), (width, height) = camera.matrix, camera.size
         matrix = np.array([[fy, 0, cy], [0, fx, width - 1 - cx], [0, 0, 1]])
         turned = Rigid.from_vectors([0, 0, -np.pi / 2]) @ camera.camera_from_world
@@ -27,10 +26,11 @@ def upright_camera(skinned: SkinnedActor) -> Camera:
     return camera
 
 
-def backdrop(skinned: SkinnedActor, background: Background, size: tuple[int, int]) -> np.ndarray:
-    """uint8 RGB: a colour, a picture that is cropped to fill the frame, or else the scan's room."""
+def backdrop(person: Appearance, background: Background, size: tuple[int, int]) -> np.ndarray:
+    """uint8 RGB: a colour, a picture that is cropped to fill the frame, or else their own room."""
     if background is None:
-        picture = np.ascontiguousarray(np.rot90(empty_room(skinned), _quarter_turns(skinned)))
+        room = cv2.imdecode(np.frombuffer(person.room, np.uint8), cv2.IMREAD_COLOR_RGB)
+        picture = np.ascontiguousarray(np.rot90(room, _quarter_turns(person)))
     elif isinstance(background, str | Path) and Path(background).suffix:
         picture = _read(Path(background))
     else:
@@ -49,9 +49,9 @@ def before(backdrop: np.ndarray, cutout: np.ndarray) -> np.ndarray:
     )
 
 
-def _quarter_turns(skinned: SkinnedActor) -> int:
+def _quarter_turns(person: Appearance) -> int:
     """Anticlockwise, to bring the head upright."""
-    x, y, _ = (skinned.sweep.camera.camera_from_world @ skinned.home.head).rotation[:, 1]
+    x, y, _ = (person.camera.camera_from_world @ person.home).rotation[:, 1]
     return round(np.arctan2(x, -y) / (np.pi / 2)) % 4
 
 

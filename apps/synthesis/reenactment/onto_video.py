@@ -1,43 +1,47 @@
-"""Another expression in a person's own video, whose pose and background stay (Liu 4.1.2)."""
+"""Another expression in a person's own video, whose pose and background stay (Liu 4.1.2).
 
+The frame is warped to the new expression. Where that differs much from the filmed one, the face is
+then drawn over it from the key pictures. Glasses and hands stay as they were filmed.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
+from ....core.appearance.appearance import Likeness
+from ....core.appearance.features import Features
+from ....core.appearance.torso import TorsoModel
 from ....core.cameras.camera import Camera, seen_from
 from ....core.geometry.ramp import ramp
-from ....core.geometry.rigid import Rigid
 from ....core.head.model import load_head_model
-from ....core.head.regions import eyelids, regions_of
-from ....core.head.rims import lip_seam
-from ....core.images import membrane, pixel_grid, resampled
-from ....core.performance.creases import mix_creases
-from ....core.performance.expression_transfer import NeutralHead
+from ....core.head.regions import regions_of
+from ....core.images import membrane, pixel_grid, resampled, signed_distance
+from ....core.landmarks.hands import hand_mask
 from ....core.performance.face import Face
 from ....core.performance.frame import PerformanceFrame
-from ....core.raster.rasteriser import project_mesh, rasterise_projected
-from ..rendering.shading import crease_factors
-from .eyes_and_mouth import CloseUps, pixel_mm_at
-from .keyframes import beyond_px
-from .mouth import FilmedMouth
-from .warping import shade_on
+from ....core.raster.rasteriser import project_mesh, rasterise, rasterise_projected
+from ..rendering.photographic.painter import Part, PhotoPainter
 
-_REACH_MM = 35.0  # beyond the face, over which the neck, the hair and the room give way
-_SMOOTH_MM = 1.0
-_REDRAWN_MM = 9.0, 16.0  # by which the lips close
+_REACH_MM = 45.0  # beyond the face, over which the neck, the hair and the room give way
+_SMOOTH_MM, _CELL_MM = 1.0, 1.5
+_REDRAWN_MM = 0.4, 1.2  # of a region's change, over which its key pictures take over
+_LIGHT_MM = 20.0  # wider changes of colour than this are the frame's light, and stay
+_PALM_MM = 105.0  # a little over, as a hand is nearer than the face
+_GLASSES_MM, _HAND_MM = (1.0, 4.0), (1.0, 9.0)  # beyond each, over which the edit comes in
+_TRUSTED = 0.15, 0.5  # qualities over which the edit comes in
 
 
 class VideoRenderer:
     """Any number of threads may share it."""
 
-    def __init__(self, face: Face, camera: Camera, world_from_head: Rigid) -> None:
-        """The head is about there."""
-        model, pixel_mm = load_head_model(), pixel_mm_at(camera, world_from_head)
-        self._face, self._camera, self._pixel_mm = face, camera, pixel_mm
-        self._neutral_head, self._close_ups = NeutralHead.of(face), CloseUps(face, pixel_mm)
-        self._lids = eyelids(model).astype(np.float32)[:, None]
-        self._lips = lip_seam(model)
+    def __init__(self, face: Face, likeness: Likeness, camera: Camera) -> None:
+        model, (person,) = load_head_model(), likeness.people
+        self._face, self._camera, self._glasses = face, camera, person.glasses
+        self._pixel_mm = camera.pixel_mm(person.home.translation)
+        self._painter = PhotoPainter(face, likeness, self._pixel_mm, Part.FACE_AND_THROAT)
+        self._torso = TorsoModel.of(person)
         self._is_eyeball = model.vertices_of("right_eye", "left_eye")[:, None]
         skin = model.faces_of("head", "neck")
         skin = skin[(regions_of(model).face[skin] > 0.5).all(axis=1)]
@@ -50,70 +54,84 @@ class VideoRenderer:
         image: np.ndarray,
         filmed: PerformanceFrame,
         wanted: PerformanceFrame,
-        mouth: FilmedMouth | None,
+        hands: Sequence[np.ndarray] = (),
     ) -> np.ndarray:
         """The uint8 RGB `image`, which shows `filmed`, with the expression of `wanted`."""
-        if filmed.quality == 0:
+        camera, own = seen_from(self._camera, filmed.world_from_head), filmed.head_vertices
+        change = np.float32(ramp(np.array(filmed.quality), *_TRUSTED)) * (
+            wanted.head_vertices - own
+        )
+        wanted = replace(wanted, head_vertices=own + change * ~self._is_eyeball)  # the gaze stays
+        outline = camera.project(np.r_[own, wanted.head_vertices][::7])
+        if not (change.any() and (found := camera.window(outline, _REACH_MM / self._pixel_mm))):
             return image
-        wanted = self._with_filmed_eyes(filmed, wanted)
-        camera, picture = seen_from(self._camera, filmed.world_from_head), image.copy()
-        self._warp(picture, camera, filmed, wanted)
-        is_own = mouth is not None and mouth.face is self._face
-        # The warp alone does for a mouth that hardly changes, or opens beyond what was filmed.
-        gaps_mm = [self._lips.gap_mm(one.head_vertices) for one in (filmed, wanted)]
-        closing_mm = np.subtract(*gaps_mm).max()
-        opacity = ramp(closing_mm, 0.5, 2.0) if is_own else 1.0
-        # Lips that were drawn far from rest cannot be warped back, and come from the texture.
-        redrawn = ramp(closing_mm, *_REDRAWN_MM)
-        if opacity and (close_up := self._close_ups.of(wanted, camera)):
-            close_up.blend(picture, close_up.drawn, np.float32(redrawn) * close_up.lips)
-            seen = mouth.seen_in(close_up, self._face, wanted.head_vertices) if mouth else None
-            source, mask = close_up.drawn if seen is None else seen, close_up.mouth
-            close_up.blend(picture, source, np.float32(opacity) * mask, is_own=False)
+        (window, camera), picture = found, image.copy()
+        corner = window[1].start, window[0].start
+        free = self._freedom(camera, [joints - corner for joints in hands])
+        warped = self._warped(image[window], camera, filmed, wanted, free)
+        now, then = (Features.of(one.head_vertices, self._face.neutral) for one in (wanted, filmed))
+        if (opacities := ramp(now.distances_mm(then), *_REDRAWN_MM)).any():
+            torso = self._torso.head_from_torso(filmed.world_from_head)
+            warped = self._overlaid(
+                warped, self._painter.draw(wanted, camera, torso, None, opacities), free
+            )
+        picture[window] = warped
         return picture
 
-    def _with_filmed_eyes(
-        self, filmed: PerformanceFrame, wanted: PerformanceFrame
-    ) -> PerformanceFrame:
-        """The gaze stays, and lids never open further: the video does not show what they hide."""
-        now, then = (self._neutral_head.closures(one.head_vertices) for one in (wanted, filmed))
-        kept = np.maximum(
-            self._is_eyeball, self._lids * np.float32(ramp((then - now).max(), 0, 0.1))
-        )
-        return replace(
-            wanted,
-            head_vertices=wanted.head_vertices
-            + kept * (filmed.head_vertices - wanted.head_vertices),
-        )
+    def warnings(self) -> list[str]:
+        return self._painter.warnings()
 
-    def _warp(
+    def _freedom(self, camera: Camera, hands: Sequence[np.ndarray]) -> np.ndarray:
+        """(H, W) 0 on glasses and hands, and 1 away from them."""
+        free, covers = np.ones(camera.size[::-1], np.float32), []
+        if glasses := self._glasses:
+            ribbons = glasses.ribbons(camera.position, (0, 0.5))
+            covers.append((rasterise(camera, ribbons, glasses.ribbon_faces).covered, _GLASSES_MM))
+        if hands:
+            covers.append((hand_mask(hands, free.shape, _PALM_MM / self._pixel_mm) > 0, _HAND_MM))
+        for is_covered, margins_mm in covers:
+            free *= ramp(signed_distance(is_covered) * self._pixel_mm, *margins_mm)
+        return free
+
+    def _warped(
         self,
-        picture: np.ndarray,
+        image: np.ndarray,
         camera: Camera,
         filmed: PerformanceFrame,
         wanted: PerformanceFrame,
-    ) -> None:
+        free: np.ndarray,
+    ) -> np.ndarray:
         """One continuous warp, so that nothing tears and no edge shows twice."""
-        (here, depths), (there, _) = (
-            project_mesh(camera, one.head_vertices) for one in (wanted, filmed)
+        cells = camera.at_most(round(max(camera.size) * self._pixel_mm / _CELL_MM))
+        cell_mm = self._pixel_mm * camera.size[0] / cells.size[0]
+        moves = camera.project(filmed.head_vertices) - camera.project(wanted.head_vertices)
+        face = rasterise_projected(
+            *project_mesh(cells, wanted.head_vertices), self._faces, cells.size
         )
-        reach_px, used = _REACH_MM / self._pixel_mm, here[self._faces[::5, 0]]
-        low = np.clip(used.min(axis=0) - reach_px, 0, camera.size).astype(int)
-        high = np.clip(used.max(axis=0) + reach_px, 0, camera.size).astype(int)
-        if (high - low).min() < 4:
-            return
-        fragments = rasterise_projected(here - low, depths, self._faces, tuple(high - low))
-        is_face = fragments.covered
-        shifts = membrane(fragments.interpolate(there - here, self._faces), is_face)
-        shifts = cv2.GaussianBlur(
-            shifts * ramp(beyond_px(fragments), reach_px, 0)[..., None],
-            None,
-            _SMOOTH_MM / self._pixel_mm,
-        )
-        lookup = shifts + pixel_grid(is_face.shape) + low.astype(np.float32)
-        warped = resampled(picture, lookup)
-        if (change := mix_creases([wanted.creases, filmed.creases], [1, -1])) is not None:
-            warped = cv2.convertScaleAbs(
-                warped * shade_on(fragments, self._faces, crease_factors(change))
+        shifts = membrane(face.interpolate(moves, self._faces), face.covered)
+        shifts *= ramp(signed_distance(face.covered) * cell_mm, _REACH_MM, 0)[..., None]
+        shifts = cv2.resize(cv2.GaussianBlur(shifts, None, _SMOOTH_MM / cell_mm), camera.size)
+        grid = pixel_grid(free.shape)
+        if free.min() < 1:  # what stays is neither moved, nor moved onto the skin beside it
+            source = cv2.remap(
+                free, grid + shifts, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
             )
-        picture[low[1] : high[1], low[0] : high[0]] = warped
+            held = np.minimum(free, source)
+            shifts *= np.minimum(held, cv2.blur(held, (int(8 / self._pixel_mm) | 1,) * 2))[
+                ..., None
+            ]
+        return resampled(image, grid + shifts)
+
+    def _overlaid(self, warped: np.ndarray, cutout: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """The cutout in the frame's own light."""
+        above, below = cutout.astype(np.float32) * free[..., None], warped.astype(np.float32)
+        colours, opacity = above[..., :3], above[..., 3:] / 255
+        size, shrink = warped.shape[1::-1], min(4 * self._pixel_mm / _LIGHT_MM, 1)
+        small = np.maximum(np.rint(shrink * np.array(size)), 1).astype(int).tolist()
+        wanted, given = (
+            cv2.GaussianBlur(cv2.resize(one, small, interpolation=cv2.INTER_AREA), None, 4) + 1
+            for one in (below * opacity, colours)
+        )
+        return cv2.convertScaleAbs(
+            colours * cv2.resize(wanted / given, size) + (1 - opacity) * below
+        )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....core.appearance.torso import MOST_NECK_RAD
 from ....core.geometry.rigid import Rigid
 from ....core.head.eyeball import gaze_of
 from ....core.performance.animation import Animation
@@ -11,21 +12,15 @@ from ....core.performance.creases import mix_creases
 from ....core.performance.expression_transfer import NeutralHead
 from ....core.performance.face import Face
 from ....core.performance.frame import PerformanceFrame
-from ....recon.actors.skinning import Posture, SkinnedActor
 from ..editing.blinks import with_blinks
 from ..editing.checks import MAX_INTENSITY, check_range
 from ..editing.combination import combine
 from ..editing.gaze import with_turned_eyes
 
-# Anything darker or lighter is more likely the performer's glasses, hair or gloss than a fold.
-_BORROWED_STEPS = -30, 4
-
 # How far each may stray: from the torso as measured, and else from a still one.
 _SEEN_TORSO, _UNSEEN_TORSO = (0.005, 0.5), (0.03, 6.0)  # radians and millimetres
 _NECK_RAD, _HEAD_MM = 0.15, 0.5  # the neck from half of the head's turn; the head from its place
-_MOST_NECK_RAD = 0.7  # of the head on the torso, beyond which an unseen torso must have turned too
-_REACH_RAD = np.radians(20)  # from the nearest key frame; further, too much was never seen
-_STEPS, _HALVINGS = 4, 10
+_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -56,31 +51,27 @@ def expression_on(face: Face, source: Animation, amounts: Amounts) -> Animation:
         if amounts.gaze != amounts.intensity:
             gaze = amounts.gaze * gaze_of(source[index].weights).mean(axis=0)
             frame = with_turned_eyes(NeutralHead.of(face), frame, gaze.clip(-1, 1))
-        if (creases := frame.creases) is not None and face is not source.face:
-            creases = creases.clip(*_BORROWED_STEPS)
-        return replace(frame, creases=mix_creases([creases], [amounts.creases]))
+        return replace(frame, creases=mix_creases([frame.creases], [amounts.creases]))
 
     return replace(edited, frame_at=frame_at)
 
 
 @dataclass(frozen=True, eq=False)
 class Retargeter:
-    """The actor moves from their own rest as the performer did from `start`."""
+    """An actor moves from their own rest as the performer did from `start`."""
 
-    skinned: SkinnedActor
+    pivots: np.ndarray  # (3, 3) the actor's joints
     start: PerformanceFrame
-    eye: np.ndarray  # of the camera that shows the actor
     amounts: Amounts = Amounts()
 
-    def posture(self, frame: PerformanceFrame) -> tuple[Posture, bool]:
-        """And whether it had to be clamped."""
+    def posture(self, frame: PerformanceFrame) -> tuple[Rigid, Rigid]:
+        """The motions of the torso and of the head, in the head's frame at rest."""
         head, torso = self.start.world_from_head.inverse() @ frame.world_from_head, None
         if frame.head_from_torso and self.start.head_from_torso:
-            torso = self.start.head_from_torso.inverse() @ head @ frame.head_from_torso
-        joints = solve_joints(self.skinned.actor.skeleton.joints.astype(float), head, torso)
-        return posture_within_scan(
-            self.skinned, joints.scaled(self.amounts.head, self.amounts.torso), self.eye
-        )
+            torso = head @ frame.head_from_torso @ self.start.head_from_torso.inverse()
+        joints = solve_joints(self.pivots, head, torso)
+        torso, _, head = joints.scaled(self.amounts.head, self.amounts.torso).motions(self.pivots)
+        return torso, head
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +97,7 @@ def solve_joints(pivots: np.ndarray, head: Rigid, torso: Rigid | None) -> Joints
     if torso:
         usual = np.r_[torso.rotation_vector, torso.apply(pivots[0]) - pivots[0]]
     else:
-        beyond = max(1 - _MOST_NECK_RAD / max(float(np.linalg.norm(turn)), 1e-9), 0)
+        beyond = max(1 - MOST_NECK_RAD / max(float(np.linalg.norm(turn)), 1e-9), 0)
         usual = np.r_[beyond * turn, np.zeros(3)]
     on_torso = Rigid.from_vectors(usual[:3]).inverse() @ head
     usual = np.r_[usual, on_torso.rotation_vector / 2]
@@ -127,26 +118,3 @@ def solve_joints(pivots: np.ndarray, head: Rigid, torso: Rigid | None) -> Joints
     solved = joints(free)
     solved.turns[2] = (solved.motions(pivots)[1].inverse() @ head).rotation_vector
     return solved
-
-
-def posture_within_scan(
-    skinned: SkinnedActor, joints: Joints, eye: np.ndarray
-) -> tuple[Posture, bool]:
-    """And whether it had to be drawn back towards the rest, for a camera at `eye`."""
-    pivots, home = skinned.actor.skeleton.joints.astype(float), skinned.home
-
-    def posture(share: float) -> Posture:
-        motions = joints.scaled(share, share).motions(pivots)
-        return Posture(*(rest @ motion for rest, motion in zip(home.parts, motions, strict=True)))
-
-    if is_scanned(skinned, posture(1), eye):
-        return posture(1), False
-    share = 0.0
-    for step in 0.5 ** np.arange(1, _HALVINGS):
-        share += step * is_scanned(skinned, posture(share + step), eye)
-    return posture(share), True
-
-
-def is_scanned(skinned: SkinnedActor, posture: Posture, eye: np.ndarray) -> bool:
-    cosines = np.einsum("kpd,pd->kp", skinned.key_directions, posture.directions_to(eye))
-    return bool(cosines.max(axis=0).min() > np.cos(_REACH_RAD))

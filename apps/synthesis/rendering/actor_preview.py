@@ -28,10 +28,12 @@ _SIZE, _BACKGROUND = (320, 380), (40, 42, 48)
 
 
 def actor_preview(model: HeadModel, actor: Actor) -> np.ndarray:
-    whole, rig = whole_face(actor, actor.neutral), actor.rig(model)
+    whole, rig = whole_face(actor.face, actor.neutral, actor.bust), actor.rig(model)
     span_mm, lowered_mm = (470, 65) if actor.bust else (320, 0)
-    look = Look(size=_SIZE, view=(12, 0), background=_BACKGROUND)
-    renderer, contact = Renderer(actor.face, look, Rigid.identity()), Contact(model, actor.neutral)
+    look = Look(size=_SIZE, view=(12, 0), background=_BACKGROUND, style="photographic")
+    still, contact = Rigid.identity(), Contact(model, actor.neutral)
+    at_rest = PerformanceFrame(0.0, actor.neutral, still, np.zeros(0), np.zeros(0), 1.0)
+    renderer = Renderer(actor.face, look, at_rest)
 
     def turned(view: tuple[float, np.ndarray | None]) -> np.ndarray:
         camera = orbit_camera(view[0], 0, _SIZE, span_mm)
@@ -45,9 +47,9 @@ def actor_preview(model: HeadModel, actor: Actor) -> np.ndarray:
         )
 
     def making(expression: dict[str, float]) -> np.ndarray:
-        weights, still = expression_weights(expression), Rigid.identity()
+        weights = expression_weights(expression)
         vertices = contact.resolve(rig.pose(weights), weights)
-        return renderer.picture(PerformanceFrame(0.0, vertices, still, weights, np.zeros(0), 1.0))
+        return renderer.picture(replace(at_rest, head_vertices=vertices, weights=weights))
 
     rows = [
         parallel_map(turned, [(yaw, skin) for yaw in _TURNS_DEG]) for skin in (None, whole.texture)

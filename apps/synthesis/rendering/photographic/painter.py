@@ -1,0 +1,224 @@
+"""The photographic painter: a face in any expression and view, from its people's key pictures."""
+
+from enum import Enum, auto
+from functools import cache, partial
+
+import cv2
+import numpy as np
+
+from .....core.appearance.appearance import Likeness
+from .....core.appearance.features import Features, region_masks
+from .....core.appearance.glasses import SLACK_MM
+from .....core.appearance.mouth import Mouth
+from .....core.appearance.proxy import Proxy, proxy_layout
+from .....core.cameras.camera import Camera
+from .....core.geometry.ramp import ramp
+from .....core.geometry.rigid import Rigid
+from .....core.head.model import load_head_model
+from .....core.head.regions import regions_of
+from .....core.meshes.surface import dot, unit, vertex_normals
+from .....core.performance.face import Face
+from .....core.performance.frame import PerformanceFrame
+from .....core.raster.rasteriser import project_mesh
+from .....core.relief.chart import chart_of
+from ..shading import Light, crease_factors
+from .canvas import FRINGE_MM, Canvas
+from .coverage import Coverage
+from .keys import picture_axes
+from .openings import MouthView
+from .person import GLASSES_MARGINS_MM, PersonPictures, Plan, Target
+from .stock import stock_picture
+
+_HELD_KEYS, _LEAST_HELD_KEYS = 64, 12  # of all the people, and of each
+_BORROWED_STEPS = -30, 4  # anything darker or lighter is more likely glasses or gloss than a fold
+_HULL_SETBACK_MM = 2.0  # in the depth test alone, so that the face's own mesh wins where they meet
+
+
+class Part(Enum):
+    """How much of a person is drawn."""
+
+    WHOLE = auto()
+    FACE_AND_THROAT = auto()  # all that an expression changes
+    FACE = auto()
+    LIPS_AND_LIDS = auto()
+
+
+class PhotoPainter:
+    """Any number of threads may share it."""
+
+    def __init__(
+        self,
+        face: Face,
+        likeness: Likeness,
+        pixel_mm: float,
+        part: Part = Part.WHOLE,
+        has_folds: bool = True,
+    ) -> None:
+        """Without `has_folds`, the skin keeps the look that it has at rest."""
+        self._face, self._pixel_mm, self._part, self._has_folds = face, pixel_mm, part, has_folds
+        held = max(_HELD_KEYS // len(likeness.people), _LEAST_HELD_KEYS)
+        stock, self._coverage = cache(partial(stock_picture, face)), Coverage()
+        self._people = [PersonPictures(one, pixel_mm, held, stock) for one in likeness.people]
+        self._wearer = self._people[likeness.hair or 0]
+        self.proxy = proxy = Proxy(face.neutral, self._wearer.person.hull_on(face.neutral))
+        self._shares = _shares(likeness, part, self._wearer)
+        model, layout = load_head_model(), proxy.layout
+        has_hull = part in (Part.WHOLE, Part.FACE_AND_THROAT)
+        self._faces = layout.faces if has_hull else layout.head_faces
+        self._fringe_px = FRINGE_MM / pixel_mm * has_hull
+        # Lips and lids may fold, and must not open a hole where they do.
+        folding = np.minimum(regions_of(model).from_lips_mm, regions_of(model).from_lids_mm)
+        self._two_sided = layout.spread(folding < 15)[self._faces[:, 0]] > 0
+        self._texels = np.column_stack([layout.spread(one) for one in chart_of(model).texels.T])
+        is_skin = layout.spread(regions_of(model).face * (folding > 3))
+        self._regions = region_masks(proxy.rest)
+        self._folding_skin = is_skin[:, None] * self._regions
+        self._at_rest, self._teeth_mm = (
+            Features.of(face.neutral, face.neutral),
+            _teeth(face, likeness),
+        )
+
+    def draw(
+        self,
+        frame: PerformanceFrame,
+        camera: Camera,
+        head_from_torso: Rigid,
+        light: Light | None = None,
+        opacities: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """uint8 RGBA, multiplied by its opacity. `camera` is in the head's frame.
+
+        `opacities` (4,) are those of the face's regions, by default 1.
+        """
+        vertices = self.proxy.vertices(frame.head_vertices, head_from_torso)
+        whole = np.zeros((camera.size[1], camera.size[0], 4), np.uint8)
+        drawn = vertices[sum(self._shares) > 0][::3]
+        if not (
+            found := camera.window(camera.project(drawn), self._fringe_px + 4 / self._pixel_mm)
+        ):
+            return whole
+        window, camera = found
+        pixels, depths = project_mesh(camera, vertices)
+        depths[self.proxy.layout.hull] += _HULL_SETBACK_MM
+        canvas = Canvas(pixels, depths, self._faces, self._two_sided, camera.size, self._fringe_px)
+        target = self._target(frame, camera, head_from_torso, vertices, canvas, light)
+        self._coverage.add(camera.position, target.features)
+        opacity = 1 if opacities is None else self._regions @ opacities.astype(np.float32)
+        plans = {
+            one: one.plan(target, own * opacity)
+            for one, own in zip(self._people, self._shares, strict=True)
+        }
+        for pictures, plan in plans.items():
+            for layer in plan.layers:
+                canvas.add(layer)
+            canvas.add_colours(pictures.person.colours * target.light[:, None], plan.unseen)
+        if frame.creases is not None and self._has_folds:
+            self._add_creases(canvas, frame.creases, [*plans.values()])
+        whole[window] = canvas.cutout()
+        if self._part is Part.WHOLE and self._wearer.person.glasses:
+            self._add_glasses(whole[window], canvas.depth, target, plans[self._wearer])
+        return whole
+
+    def warnings(self) -> list[str]:
+        """About the frames that have been drawn."""
+        found = [
+            warning
+            for one in self._people
+            for warning in self._coverage.warnings(
+                one.person, one.selector.features, one is self._wearer and self._part is Part.WHOLE
+            )
+        ]
+        return list(dict.fromkeys(found))
+
+    def _target(
+        self,
+        frame: PerformanceFrame,
+        camera: Camera,
+        head_from_torso: Rigid,
+        vertices: np.ndarray,
+        canvas: Canvas,
+        light: Light | None,
+    ) -> Target:
+        head, neutral, layout = frame.head_vertices, self._face.neutral, self.proxy.layout
+        normals, eye = vertex_normals(vertices, layout.faces), camera.position.astype(np.float32)
+        normals[layout.sheet] = unit(eye)
+        features = Features.of(head, neutral)
+        return Target(
+            head,
+            head_from_torso,
+            camera,
+            self._pixel_mm,
+            picture_axes(camera),
+            features,
+            features if self._has_folds else self._at_rest,
+            MouthView.of(vertices[layout.sheet], eye, Mouth.of(head, neutral), self._teeth_mm),
+            dot(normals, unit(eye - vertices)),
+            canvas.beyond_px() * np.float32(self._pixel_mm),
+            light(normals).astype(np.float32) if light else np.ones(len(normals), np.float32),
+        )
+
+    def _add_creases(self, canvas: Canvas, creases: np.ndarray, plans: list[Plan]) -> None:
+        """The performer's, where these people never made the expression and have no folds for it."""
+        unexplained = np.mean([plan.choice.unexplained[:4] for plan in plans], axis=0)
+        if unexplained.max() > 0.02:
+            factors = crease_factors(creases.clip(*_BORROWED_STEPS))
+            canvas.shade(factors, self._texels, self._folding_skin @ unexplained)
+
+    def _add_glasses(
+        self, cutout: np.ndarray, depth: np.ndarray, target: Target, plan: Plan
+    ) -> None:
+        glasses = self._wearer.person.glasses
+        assert glasses
+        ribbons = glasses.ribbons(target.camera.position, GLASSES_MARGINS_MM)
+        if not (found := target.camera.window(target.camera.project(ribbons), 1)):
+            return
+        (window, camera), faces = found, glasses.ribbon_faces
+        strip = Canvas(
+            *project_mesh(camera, ribbons), faces, np.ones(len(faces), bool), camera.size, 0
+        )
+        for layer in self._wearer.glasses_layers(target, plan.choice):
+            strip.add(layer)
+        frame = strip.cutout() * (strip.depth < depth[window] + SLACK_MM)[..., None]
+        cutout[window] = laid_over(frame, cutout[window])
+
+
+def laid_over(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """Of two uint8 RGBA pictures that are multiplied by their opacity."""
+    clear = cv2.merge([255 - above[..., 3]] * 4)
+    return cv2.add(above, cv2.multiply(np.ascontiguousarray(below), clear, scale=1 / 255))
+
+
+def _shares(likeness: Likeness, part: Part, wearer: PersonPictures) -> list[np.ndarray]:
+    """For each person (N,). Faces are mixed, and all the rest is the wearer's."""
+    mixed = proxy_layout().spread(_lips_and_lids() if part is Part.LIPS_AND_LIDS else _inner_face())
+    shares = [np.float32(share) * mixed for share in likeness.shares]
+    if part is Part.WHOLE:
+        shares[likeness.hair or 0] += 1 - mixed
+    elif part is Part.FACE_AND_THROAT:
+        shares[likeness.hair or 0] += np.maximum(wearer.selector.on_face - mixed, 0)
+    return shares
+
+
+def _teeth(face: Face, likeness: Likeness) -> np.ndarray:
+    """(2,) the heights of their edges, as far from the usual as its people's are."""
+    own = [k.teeth_mm - Mouth.of(k.neutral, k.neutral).usual_teeth_mm for k in likeness.people]
+    return Mouth.of(face.neutral, face.neutral).usual_teeth_mm + np.dot(likeness.shares, own)
+
+
+@cache
+def _inner_face() -> np.ndarray:
+    """(V,) 1 on the features, fading out before any hairline, ear or collar."""
+    model = load_head_model()
+    x, y, z = model.mean.T
+    return (ramp(np.hypot(x / 66, (y + 32) / 92), 1.08, 0.82) * ramp(z, -45, -20)).astype(
+        np.float32
+    )
+
+
+@cache
+def _lips_and_lids() -> np.ndarray:
+    """(V,) 1 on them, and on all that they enclose."""
+    model = load_head_model()
+    regions = regions_of(model)
+    near = np.maximum(ramp(regions.from_lips_mm, 17, 9), ramp(regions.from_lids_mm, 15, 9))
+    return np.maximum(near, ~model.vertices_of("head", "neck")).astype(np.float32)

@@ -1,0 +1,42 @@
+"""The model's teeth, tongue and eyeballs as a key picture, for a person whose own never showed.
+
+They come from the texture, which holds them in the footage's light, with the person's irises.
+"""
+
+import cv2
+import numpy as np
+
+from .....core.appearance.appearance import FACE_CENTRE, KeyFrame, KeyPicture, Shows
+from .....core.appearance.mouth import incisors
+from .....core.cameras.camera import Camera
+from .....core.geometry.rigid import Rigid
+from .....core.head.expressions import expression_weights
+from .....core.head.model import load_head_model
+from .....core.head.rig import HeadRig
+from .....core.performance.face import Face
+from .....core.performance.frame import PerformanceFrame
+from ..look import Look
+from ..painter import SAMPLES, HeadPainter
+
+_BARING = {"jawOpen": 0.45, "mouthSmile": 0.6, "mouthUpperUp": 0.9, "mouthLowerDown": 0.6}
+_STARING = {"eyeWide": 1.0}
+_SIZE, _PIXEL_MM, _DISTANCE_MM = (256, 352), 0.45, 900.0
+_CENTRE, _LAMP = FACE_CENTRE - [0, 25, 0], np.array([-0.3, 0.33, 0.9])
+
+
+def stock_picture(face: Face) -> tuple[KeyPicture, np.ndarray]:
+    """And the heights (2,) of its teeth's edges, at rest."""
+    model, still = load_head_model(), Rigid.identity()
+    weights = expression_weights(_BARING | _STARING)
+    head = HeadRig(model, face.neutral, model.expressions).pose(weights)
+    eye, up = _CENTRE + np.array([0, 0, _DISTANCE_MM]), np.array([0.0, 1.0, 0.0])
+    camera = Camera.looking_at("stock", _SIZE, _DISTANCE_MM / _PIXEL_MM, eye, _CENTRE, up)
+    samples, _ = HeadPainter(face, Look(creases=False), _PIXEL_MM / SAMPLES).draw(
+        PerformanceFrame(0.0, head, still, weights, np.zeros(0), 1.0),
+        camera.resized((SAMPLES * _SIZE[0], SAMPLES * _SIZE[1])),
+        _LAMP,
+    )
+    bgr = cv2.cvtColor(cv2.resize(samples, _SIZE, interpolation=cv2.INTER_AREA), cv2.COLOR_RGBA2BGR)
+    jpeg = cv2.imencode(".jpg", bgr)[1].tobytes()
+    picture = KeyPicture(KeyFrame(head, still, still), camera, Shows.STOCK, jpeg, b"")
+    return picture, face.neutral[list(incisors()), 1]

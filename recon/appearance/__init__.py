@@ -1,0 +1,1 @@
+"""A person's look, from their footage: key pictures, mattes, hair, glasses and teeth."""
