@@ -1,7 +1,7 @@
 """What differs between several cameras, depth and a single video: the start, and the tracker."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -26,6 +26,7 @@ from .settings import Settings
 from .tracking.actor_placement import place_actor_in_frame
 from .tracking.gaze import IrisReader
 from .tracking.subject import Subject
+from .tracking.tracked_frame import TrackedFrame
 from .tracking.tracker import Tracker
 
 SCANNING = "Scanning the head"
@@ -76,6 +77,12 @@ class Method(ABC):
 
     def tracker(self, start: Initialisation) -> Tracker:
         return Tracker(start.subject, start.images, self.settings)
+
+    def refine(
+        self, start: Initialisation, tracked: Iterable[TrackedFrame]
+    ) -> tuple[Initialisation, Iterable[TrackedFrame]]:
+        """With what all the frames together tell of the head's shape."""
+        return start, tracked
 
     def reference_frame(self) -> tuple[Neutral, Images, Consensus]:
         """The frame that the user named, or else the one nearest to rest, and the face in it."""

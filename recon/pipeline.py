@@ -140,6 +140,7 @@ def track(
 def finish(
     method: Method, start: Initialisation, tracked: Iterable[TrackedFrame]
 ) -> Reconstruction:
+    start, tracked = method.refine(start, tracked)
     inputs, reliability = method.inputs, start.subject.reliability
     statistics = TrackingStatistics.of(inputs.frames, tracked)
     frames = prefetched(Finisher(start.subject.head).finish(tracked))

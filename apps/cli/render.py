@@ -50,14 +50,9 @@ def render(
     from ..jobs.render import render_to
     from ..synthesis.rendering.look import Look
 
-    look = Look(
-        style=style,
-        view=view,
-        size=size,
-        zoom=zoom,
-        background=background,
-        white_balance=white_balance,
-    )
+    options: dict = {"style": style, "view": view, "size": size, "zoom": zoom}
+    options |= {"background": background, "white_balance": white_balance}
+    look = Look(**options)
     with showing_progress() as progress:
         made = render_to(
             performance,

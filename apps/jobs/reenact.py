@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def reenact(
     creases: float = 1.0,
     background: Background = None,
     sound: bool = True,
-    white_balance: str | tuple[int, int, int] = "none",
+    white_balance: Any = "none",
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> Reenactment:

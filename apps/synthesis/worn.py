@@ -30,7 +30,7 @@ _UNSEEN_WEIGHT = 1e-3
 
 def worn_bust(face: Face) -> Bust:
     """At rest. Its weights are those of an actor's joints."""
-    if (person := face.likeness and face.likeness.wearer) is None:
+    if (person := face.wearer) is None:
         raise MienError(
             f"{face.name} has no hair or clothes to export. Reconstruct its take again, or leave "
             "out --worn."
@@ -59,8 +59,7 @@ def worn_bust(face: Face) -> Bust:
 
 def with_worn(animation: Animation) -> Animation:
     """In full detail, and with what is worn after the head's own vertices."""
-    bust, likeness = worn_bust(animation.face), animation.face.likeness
-    torso = TorsoMotion(animation[0], likeness.wearer if likeness else None)
+    bust, torso = worn_bust(animation.face), TorsoMotion(animation[0], animation.face.wearer)
     fine = in_full_detail(animation)
 
     def frame_at(index: int) -> PerformanceFrame:

@@ -20,6 +20,7 @@ from .hull import bare_hull
 from .proxy import Proxy
 
 FACE_CENTRE = np.array([0.0, -20.0, 0.0])  # from which views are measured
+USUAL_NORMAL = np.array([0, 0, 0.7], np.float32)  # the mean over a face
 
 
 class Shows(IntEnum):
@@ -38,6 +39,8 @@ class KeyFrame:
     head: np.ndarray  # (V, 3) float32
     world_from_head: Rigid
     head_from_torso: Rigid
+    # For each region of the face, from 0 to 1: it looks changed, though its mesh hardly moved.
+    doubts: np.ndarray = field(default_factory=lambda: np.zeros(4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,9 @@ class KeyPicture:
     jpeg: bytes = field(repr=False)  # the person's colours, which run on where the room was
     matte: bytes = field(repr=False)  # a PNG of their opacity; empty if all is opaque
     gains: np.ndarray = field(default_factory=lambda: np.ones(3))  # to the reference's exposure
+    # The skin's log brightness, less its usual one, is this times `normal - USUAL_NORMAL`.
+    shading: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    bared_mm: np.ndarray = field(default_factory=lambda: np.zeros(2))  # of upper and lower teeth
 
     @property
     def direction(self) -> np.ndarray:
@@ -70,6 +76,7 @@ class Appearance:
     hull_mm: np.ndarray  # the lengths of the hull's rays
     colours: np.ndarray  # (N, 3) uint8, of the proxy's vertices, for where no picture shows them
     teeth_mm: np.ndarray  # (2,) heights of the upper and the lower front teeth's edges, at rest
+    depths_mm: np.ndarray  # (2,) by which the irises and the teeth lie behind the mesh's
     camera: Camera  # the first picture's, uncropped and in the world
     room: bytes = field(repr=False)  # a JPEG of what that camera saw behind the person
     glasses: Glasses | None = None

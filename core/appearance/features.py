@@ -16,8 +16,8 @@ from ..meshes.surface import lengths
 REGIONS = "brows", "right_eye", "left_eye", "mouth"
 _SAMPLES = 24  # at a region's heart, and as many again around it
 _AXES = np.array([1, 1, 0.4], np.float32)  # depth shows least, and is measured worst
-_PARTING_MM = 3.0  # lips look quite different once they are this far apart
-_GAZE_WEIGHT, _OTHER_EYE_WEIGHT = 0.8, 0.4
+_PARTING_MM = 3.0  # lips and lids look quite different once they are this far apart
+_GAZE_WEIGHT, _PARTING_WEIGHT = 0.6, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +28,15 @@ class Features:
 
     @classmethod
     def of(cls, head: np.ndarray, neutral: np.ndarray) -> "Features":
-        model, samples = load_head_model(), _samples()
+        model, samples = load_head_model(), region_samples()
         seams = [*(lid_seam(model, side) for side in SIDES), lip_seam(model)]
         gaps_mm = np.maximum([_middle(seam.gap_mm(head)) for seam in seams], 0)
         pupils = [model.topology.parts[f"{side}_eye"][0] for side in SIDES]
         gaze_mm = (head[pupils] - neutral[pupils])[:, :2].mean(axis=0)
         moves = (head[samples] - neutral[samples]) * _AXES / np.sqrt(samples.shape[1])
         marks = np.zeros((len(REGIONS), 3))
-        for eye in range(2):
-            marks[1 + eye, :2] = _GAZE_WEIGHT * gaze_mm * ramp(gaps_mm[eye], 0.5, 4)
-            marks[1 + eye, 2] = _OTHER_EYE_WEIGHT * gaps_mm[1 - eye]
-        marks[3, 0] = 0.7 * _PARTING_MM * np.tanh(gaps_mm[2] / _PARTING_MM)
+        marks[1:3, :2] = _GAZE_WEIGHT * gaze_mm * ramp(gaps_mm[:2, None], 0.5, 4)
+        marks[1:, 2] = _PARTING_WEIGHT * _PARTING_MM * np.tanh(gaps_mm / _PARTING_MM)
         shapes = np.hstack([moves.reshape(len(REGIONS), -1), marks], dtype=np.float32)
         return cls(shapes, gaps_mm, gaze_mm)
 
@@ -65,7 +63,7 @@ def _middle(gaps_mm: np.ndarray) -> float:
 
 
 @cache
-def _samples() -> np.ndarray:
+def region_samples() -> np.ndarray:
     """(4, 2 * _SAMPLES) vertices."""
     model = load_head_model()
     regions, (_, y, z) = regions_of(model), model.mean.T

@@ -24,7 +24,7 @@ _FLATTENING = [-210, -130], [2.0, 1.0]  # heights, and the rays' spread across o
 
 # A usual adult's torso: heights, and the half width and half depth at each.
 _TORSO = [-360, -260, -215, -190, -165, -145, -125], [215, 215, 195, 160, 100, 64, 54]
-_TORSO_DEPTH_MM = [115, 108, 92, 80, 66, 58, 54]
+_TORSO_DEPTH_MM = [115, 108, 92, 78, 62, 52, 48]
 _SUNK_MM = 1.5, 10.0  # under the skin, and under the face
 
 
@@ -90,14 +90,14 @@ def bare_hull(neutral: np.ndarray, shoulders_mm: float = 0.0) -> np.ndarray:
     (rest_mm, counts), (all_mm, covered) = gridded(skin[is_behind_face]), gridded(skin)
     origins, directions = hull_rays()
     heights = origins[..., 1]
-    width, depth = (
-        np.interp(heights - shoulders_mm, _TORSO[0], one) for one in (_TORSO[1], _TORSO_DEPTH_MM)
-    )
+    width = np.interp(heights - shoulders_mm, *_TORSO)
+    depth = np.interp(heights, _TORSO[0], _TORSO_DEPTH_MM)
     torso_mm = 1 / (lengths(directions / np.dstack([width, width, depth])) + 1e-9)
     is_torso = (heights < -135) | ((counts == 0) & (heights < -115))
     known_mm = np.where(is_torso, torso_mm, rest_mm).astype(np.float32)
     filled = membrane(known_mm[..., None], is_torso | (counts > 0))[..., 0]
-    filled = np.where(heights < -100, np.maximum(filled, torso_mm), filled)
+    is_shoulder = (heights < -100) & (directions[..., 2] < 0.5)
+    filled = np.where(is_shoulder, np.maximum(filled, torso_mm), filled)
     is_face = (counts == 0) & (covered > 0) & ~is_torso
     filled = np.where(is_face, np.minimum(filled, all_mm - _SUNK_MM[1]), filled)
     return cv2.GaussianBlur(filled.astype(np.float32), None, 0.8) - _SUNK_MM[0]

@@ -10,6 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..cameras.camera import Camera
 from ..geometry.ramp import ramp
 from ..geometry.rigid import Rigid
 from ..head.eyeball import SIDES
@@ -17,10 +18,12 @@ from ..head.model import load_head_model
 from ..head.regions import regions_of
 from ..head.rims import lip_rim
 from ..meshes.subdivision import triangulate
+from ..raster.rasteriser import project_mesh
 from .hull import COLUMNS, ROWS, hull_faces, hull_points, with_head
 
 _BEYOND_FACE_MM = 8.0  # of the template's skin, so that it overlaps the hull
 _SHEET_ROWS = 28
+_SETBACKS_MM = [-95, -75], [10.0, 1.5]  # heights, and the hull's there: most at the throat
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,11 @@ class ProxyLayout:
     hull: slice
     head_faces: np.ndarray
     faces: np.ndarray  # those, and then the hull's
+
+    @property
+    def openings(self) -> tuple[slice, ...]:
+        """What shows between the right lids, the left lids and the lips."""
+        return *self.eyeballs, self.sheet
 
     def spread(self, values: np.ndarray, on_hull: float = 0.0) -> np.ndarray:
         """(N,) from values (V,) of the template."""
@@ -81,12 +89,19 @@ def _lip_columns(
 class Proxy:
     def __init__(self, neutral: np.ndarray, hull_mm: np.ndarray) -> None:
         self.layout, self._hull = proxy_layout(), hull_points(hull_mm).reshape(-1, 3)
-        self.rest = self._unposed(neutral)
+        self.rest, (x, y, _) = self._unposed(neutral), self._hull.T
+        self._setbacks_mm = np.interp(y + np.maximum(np.abs(x) - 45, 0), *_SETBACKS_MM).astype("f")
 
     def vertices(self, head: np.ndarray, head_from_torso: Rigid) -> np.ndarray:
         """(N, 3) float32 in the head's frame, for a head (V, 3)."""
         points = self._unposed(head)
         return points + self.with_torso[:, None] * (head_from_torso.apply(points) - points)
+
+    def project(self, camera: Camera, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pixels, and depths by which the face's own mesh wins where it meets the hull."""
+        pixels, depths = project_mesh(camera, vertices)
+        depths[self.layout.hull] += self._setbacks_mm
+        return pixels, depths
 
     @cached_property
     def from_face_mm(self) -> np.ndarray:

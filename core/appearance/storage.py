@@ -56,7 +56,7 @@ def read_likeness(data: bytes, owner: object) -> Likeness:
             ]
     except (KeyError, ValueError, IndexError, EOFError, zipfile.BadZipFile, zlib.error):
         raise MienError(
-            f"The {APPEARANCE} in {owner} is damaged. Copy the whole folder again, or make it again."
+            f"The {APPEARANCE} in {owner} is damaged. Copy the folder again, or make it again."
         ) from None
     return Likeness(tuple(people), shares, None if hair < 0 else hair)
 
@@ -86,14 +86,20 @@ def _arrays(person: Appearance, pictures: Sequence[KeyPicture]) -> dict[str, Any
     cameras = [person.camera, *(one.camera for one in pictures)]
     moves = np.rint(np.array([one.head - person.neutral for one in frames]) / _STEP_MM)
     arrays = {
-        **{name: getattr(person, name) for name in ("neutral", "hull_mm", "colours", "teeth_mm")},
+        **{
+            name: getattr(person, name)
+            for name in ("neutral", "hull_mm", "colours", "teeth_mm", "depths_mm")
+        },
         "room": np.frombuffer(person.room, np.uint8),
         "moves": moves.clip(-32767, 32767).astype("<i2"),
         "world_from_head": [one.world_from_head.matrix for one in frames],
         "head_from_torso": [one.head_from_torso.matrix for one in frames],
+        "doubts": [one.doubts for one in frames],
         "frames": [frames.index(one.frame) for one in pictures],
         "shows": [int(one.shows) for one in pictures],
         "gains": [one.gains for one in pictures],
+        "shading": [one.shading for one in pictures],
+        "bared_mm": [one.bared_mm for one in pictures],
         "lengths": [(len(one.jpeg), len(one.matte)) for one in pictures],
         "jpegs": np.frombuffer(b"".join(one.jpeg for one in pictures), np.uint8),
         "mattes": np.frombuffer(b"".join(one.matte for one in pictures), np.uint8),
@@ -117,8 +123,15 @@ def _person(arrays: Mapping[str, np.ndarray]) -> Appearance:
 
     neutral = arrays["neutral"]
     frames = [
-        KeyFrame(neutral + moves * np.float32(_STEP_MM), *map(Rigid.from_matrix, poses))
-        for moves, *poses in rows("moves", "world_from_head", "head_from_torso")
+        KeyFrame(
+            neutral + moves * np.float32(_STEP_MM),
+            Rigid.from_matrix(head),
+            Rigid.from_matrix(torso),
+            doubts,
+        )
+        for moves, head, torso, doubts in rows(
+            "moves", "world_from_head", "head_from_torso", "doubts"
+        )
     ]
     camera, *cameras = (
         Camera("", (int(size[0]), int(size[1])), matrix, lens, Rigid.from_matrix(pose), bool(wide))
@@ -128,12 +141,12 @@ def _person(arrays: Mapping[str, np.ndarray]) -> Appearance:
     )
     images = zip(*map(pieces, ("jpegs", "mattes"), arrays["lengths"].T), strict=True)
     pictures = tuple(
-        KeyPicture(frames[frame], own, Shows(int(shows)), jpeg, matte, gains)
-        for (frame, shows, gains), own, (jpeg, matte) in zip(
-            rows("frames", "shows", "gains"), cameras, images, strict=True
+        KeyPicture(frames[frame], own, Shows(int(shows)), jpeg, matte, *looks)
+        for (frame, shows, *looks), own, (jpeg, matte) in zip(
+            rows("frames", "shows", "gains", "shading", "bared_mm"), cameras, images, strict=True
         )
     )
-    shape = arrays["hull_mm"], arrays["colours"], arrays["teeth_mm"]
+    shape = arrays["hull_mm"], arrays["colours"], arrays["teeth_mm"], arrays["depths_mm"]
     return Appearance(
         neutral, pictures, *shape, camera, arrays["room"].tobytes(), read_glasses(arrays)
     )

@@ -1,4 +1,4 @@
-"""MediaPipe's networks for faces, people and hands, run by OpenCV, and the exposure that their crops need."""
+"""MediaPipe's networks for faces, people and hands, run by OpenCV, and their crops' exposure."""
 
 import math
 import threading

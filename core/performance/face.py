@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..appearance.appearance import Likeness
+from ..appearance.appearance import Appearance, Likeness
 from ..meshes.topology import Topology
 
 
@@ -27,6 +27,11 @@ class Face:
     def likeness(self) -> Likeness | None:
         """The pictures that the photographic style draws, if there are any."""
         return self.load_likeness()
+
+    @property
+    def wearer(self) -> Appearance | None:
+        """Whose hair, glasses and clothes it has, if any."""
+        return self.likeness.wearer if self.likeness else None
 
     @cached_property
     def texture(self) -> np.ndarray:

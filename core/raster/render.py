@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from ..cameras.camera import Camera
+from ..geometry.directions import direction_of
 from ..images import looked_up
 from ..meshes.surface import unit, vertex_normals
 from ..meshes.topology import Topology
@@ -57,8 +58,7 @@ def orbit_camera(
     yaw_deg: float, pitch_deg: float = 0.0, size: tuple[int, int] = (384, 448), span_mm: float = 320
 ) -> Camera:
     """In the head's frame, turned to the person's left and up, `span_mm` from top to bottom."""
-    yaw, pitch, distance = np.radians(yaw_deg), np.radians(pitch_deg), 900.0
-    direction = np.array([np.sin(yaw) * np.cos(pitch), np.sin(pitch), np.cos(yaw) * np.cos(pitch)])
+    direction, distance = direction_of(yaw_deg, pitch_deg), 900.0
     target, up = np.array([0.0, -15.0, -35.0]), np.array([0.0, 1.0, 0.0])
     focal_px = size[1] * distance / span_mm
     return Camera.looking_at("orbit", size, focal_px, target + distance * direction, target, up)

@@ -7,7 +7,6 @@ import cv2
 import numpy as np
 
 from ...core.appearance.appearance import FACE_CENTRE, Appearance, KeyFrame, Shows
-from ...core.appearance.glasses import Glasses
 from ...core.appearance.hull import with_head
 from ...core.appearance.proxy import Proxy
 from ...core.appearance.torso import TorsoModel, as_vector
@@ -21,14 +20,14 @@ from .exposure import match_exposure
 from .glasses import find_glasses
 from .hull_fit import fit_hull, fit_shoulders
 from .matting import find_person
+from .openings import fit_openings
 from .photo import Photo
-from .teeth import fit_teeth
 from .torso_alignment import TorsoAligner
 
 _PICTURE_BYTES = 20_000_000  # of them all, which leaves room for the meshes within 30 MB
 _BUST_SHARE = 2.0  # of those bytes, against a picture of the face alone
 _MOST_CAMERAS, _MOST_BUSTS = 8, 32
-_MM_PER_RAD, _POSE_WEIGHT, _BUSTS_APART_MM = 100.0, 0.3, 4.0
+_MM_PER_RAD, _POSE_WEIGHT, _BUSTS_APART_MM = 100.0, 0.4, 10.0
 _ROOM_PX, _SENSED_STEP, _MOST_SENSED = 1280, 2, 12
 
 
@@ -69,21 +68,35 @@ def capture_appearance(
     if not known.has_torso:
         photos = _with_torsos(photos, TorsoAligner(references, bare_mm))
     busts = [one for one in photos if one.key.shows == Shows.BUST]
-    hull_mm, (teeth_mm, glasses) = side_by_side(
-        lambda: fit_hull(
-            neutral, bare_mm, busts, sensed if known.surface is None else known.surface
-        ),
-        lambda: (fit_teeth(neutral, [one.key for one in photos]), _glasses(neutral, busts)),
+    surface, keys = sensed if known.surface is None else known.surface, [one.key for one in photos]
+    views = [(one.key.camera, one.key.rgba) for one in busts]
+    hull_mm, glasses = side_by_side(
+        lambda: fit_hull(neutral, bare_mm, busts, surface), lambda: find_glasses(neutral, views)
     )
-    exposure = match_exposure(Proxy(neutral, hull_mm), photos)
-    rated = zip(photos, exposure.gains, exposure.is_clear, strict=True)
-    pictures = tuple(replace(one.key, gains=gains) for one, gains, is_clear in rated if is_clear)
+    exposure, inside = side_by_side(
+        lambda: match_exposure(Proxy(neutral, hull_mm), photos), lambda: fit_openings(neutral, keys)
+    )
+    pictures = tuple(
+        replace(
+            keys[row],
+            gains=exposure.gains[row],
+            shading=exposure.shading[row],
+            bared_mm=inside.bared_mm[row],
+        )
+        for row in np.flatnonzero(exposure.is_clear)
+    )
     camera = next(one for one in cameras if one.name == pictures[0].camera.name)
-    return Appearance(neutral, pictures, hull_mm, exposure.colours, teeth_mm, camera, room, glasses)
-
-
-def _glasses(neutral: np.ndarray, photos: Sequence[Photo]) -> Glasses | None:
-    return find_glasses(neutral, [(one.key.camera, one.key.rgba) for one in photos])
+    return Appearance(
+        neutral,
+        pictures,
+        hull_mm,
+        exposure.colours,
+        inside.teeth_mm,
+        inside.depths_mm,
+        camera,
+        room,
+        glasses,
+    )
 
 
 def _direction(camera: Camera, frame: KeyFrame) -> np.ndarray:
@@ -110,7 +123,9 @@ def _busts(cameras: Sequence[Camera], frames: Sequence[KeyFrame]) -> set[tuple[K
         others = places[: len(cameras)] if row == 0 else places[[row]]
         return lengths(places[:, None] - others).min(axis=1)
 
-    more = farthest_first(distances_to, 0, _MOST_BUSTS - len(cameras) + 1, _BUSTS_APART_MM)
+    more = farthest_first(
+        distances_to, 0, _MOST_BUSTS - len(cameras) + 1, _BUSTS_APART_MM / len(cameras)
+    )
     return {(pairs[row][0], pairs[row][1].name) for row in (*range(len(cameras)), *more)}
 
 

@@ -15,7 +15,7 @@ from ...core.takes.take import Take
 from ..footage import Footage
 from ..landmarks.consensus import most_frontal
 from .capture import KeyShot, Known, capture_appearance
-from .key_frames import Candidate, KeyFrameChooser
+from .key_frames import Candidate, KeyFrameChooser, doubts_of
 from .matting import upright_square
 
 _BEFORE_FACE, _SEARCHED_MM = np.array([0.0, -50.0, 20.0]), 400.0
@@ -38,8 +38,9 @@ def appearance_of_take(
             one.frame.head_vertices,
             one.frame.world_from_head,
             (one.frame.head_from_torso or Rigid.identity()) @ torso_from_first,
+            doubts,
         )
-        for one in clear
+        for one, doubts in zip(clear, doubts_of(clear), strict=True)
     }
     depths = depth.frames(list(frames)) if depth else ({} for _ in frames)
     shots = (

@@ -95,8 +95,8 @@ class _Edges:
         tangents = unit(np.gradient(pixels, axis=-2))
         x, y = tangents[..., 0], tangents[..., 1]
         aside = np.stack([-y, x], axis=-1) * (np.asarray(radius_mm)[..., None] / _PIXEL_MM)
-        sides = (pixels + aside, pixels - aside) if level else (pixels,)
-        tensor = sum(read_at(self.tensors[level], side) for side in sides) / len(sides)
+        sides = np.array([pixels + aside, pixels - aside] if level else [pixels])
+        tensor = read_at(self.tensors[level], sides).mean(axis=0)
         return (y * y - x * x) * (tensor[..., 0] - tensor[..., 2]) - 4 * x * y * tensor[..., 1]
 
 

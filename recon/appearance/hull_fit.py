@@ -16,34 +16,28 @@ from ...core.appearance.hull import (
     ROWS,
     bare_hull,
     gridded,
+    hull_faces,
     hull_points,
     hull_rays,
     with_head,
 )
-from ...core.appearance.proxy import Proxy
 from ...core.geometry.ramp import ramp
-from ...core.geometry.sampling import farthest_first
 from ...core.head.model import load_head_model
 from ...core.head.regions import regions_of
-from ...core.images import read_at
-from ...core.meshes.surface import dot, lengths, scatter_points, unit, vertex_normals
+from ...core.images import read_at, signed_distance
+from ...core.meshes.surface import dot, scatter_points, unit
 from ...core.parallel import parallel_map
-from ...core.raster.visibility import facing
-from .cost_volume import add_pair, regularised, texture_of
+from ...core.raster.rasteriser import depth_buffer, project_mesh
+from .hull_stereo import refine_hull
 from .photo import Photo
 
 _SHOULDERS_MM, _USUAL_SHOULDERS_MM = np.arange(-25, 60, 5.0), 10.0
 _OFFSETS_MM = np.r_[-90:-20:7, -20:40:3, 40:150:6].astype(np.float32)  # from the bare hull
 _LEAST_MM = 25.0  # of any ray
 _AT_RIM = 0.3, 0.1  # cosines between a ray and a line of sight, as the outline comes to measure it
-_ROUND, _DOWN = 3.0, 0.15  # stiffness along rows and columns, against one outline's weight
+_AT_OUTLINE_MM = 9.0, 4.0
+_ROUND, _DOWN = 0.5, 0.25  # stiffness along rows and columns, against one outline's weight
 _HELD_WEIGHT, _SENSED_WEIGHT, _BARE_WEIGHT = 50.0, 30.0, 0.002
-
-_REFINEMENT, _CANDIDATES = 2, 25
-_REACH_MM = 16.0, 44.0  # of the search, on the head and on the torso
-_BASELINES_DEG = 9.0, 22.0, 42.0  # the least, the best and the most
-_MOST_PAIRS, _FINE_MM = 20, 0.9
-_SMOOTHNESS, _OUTSIDE_COST, _STRAYING_COST = 0.35, 0.15, 0.004  # the last two per mm
 
 
 def fit_shoulders(neutral: np.ndarray, references: Sequence[Photo]) -> np.ndarray:
@@ -77,8 +71,11 @@ def fit_hull(
     inflated_mm = np.minimum(bare_mm + _smoothest(measures), np.maximum(most_mm, bare_mm - 8))
     inflated_mm = np.where(is_sensed, sensed_mm, np.maximum(inflated_mm, _LEAST_MM))
     freedom = (1 - np.minimum(held, 1)) * ~is_sensed
-    change_mm = _stereo(neutral, photos, inflated_mm, (bare_mm - 8, most_mm), freedom)
-    return cv2.GaussianBlur((inflated_mm + change_mm).astype(np.float32), None, 0.6)
+    least_mm = np.maximum(
+        bare_mm - np.interp(hull_rays()[0][..., 1], [-150, -50], [80, 8]), _LEAST_MM
+    )
+    hull_mm = refine_hull(neutral, photos, inflated_mm, (least_mm, most_mm), freedom)
+    return cv2.GaussianBlur(np.maximum(hull_mm, _LEAST_MM).astype(np.float32), None, 0.5)
 
 
 def _outline(photo: Photo, bare_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -99,8 +96,17 @@ def _outline(photo: Photo, bare_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     offsets_mm = np.interp(last[..., 0] + share, range(len(_OFFSETS_MM)), _OFFSETS_MM)
     cosines = np.abs(dot(unit(ends[1] - ends[0]), unit(photo.camera.position - ends[0])))
     is_cut_off = is_person.any(axis=2) & (offsets_mm > 0) & (offsets_mm < _OFFSETS_MM[-1])
-    weights = ramp(cosines, *_AT_RIM) * np.where(has_left, 1, 0.1 * is_cut_off)
+    weights = ramp(cosines, *_AT_RIM) * _at_outline(photo, ends[0])
+    weights *= np.where(has_left, 1, 0.1 * is_cut_off)
     return offsets_mm, weights, np.where(has_left, offsets_mm, np.inf)
+
+
+def _at_outline(photo: Photo, points: np.ndarray) -> np.ndarray:
+    """(R, C) 1 near a hull's outline. Other rays run before a shoulder, and end nowhere near it."""
+    pixels, depths = project_mesh(photo.camera, points.reshape(-1, 3))
+    is_hull = depth_buffer(pixels, depths, hull_faces(), *photo.camera.size)[0] >= 0
+    inside_mm = -read_at(signed_distance(is_hull), pixels) * photo.camera.pixel_mm(FACE_CENTRE)
+    return ramp(inside_mm, *_AT_OUTLINE_MM).reshape(ROWS, COLUMNS)
 
 
 def _weighted_median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -115,7 +121,9 @@ def _held(neutral: np.ndarray) -> np.ndarray:
     model = load_head_model()
     points = scatter_points(model.mean, regions_of(model).tracked_faces, 2.0).on(neutral)
     is_front = points[:, 2] > np.interp(points[:, 1], [-130, -90, 20, 60], [-55, -42, -30, 5])
-    held = (gridded(points[is_front & (points[:, 1] < 58)])[1] > 0).astype(np.uint8)
+    held = (gridded(points[is_front & (points[:, 1] < 58) & (points[:, 1] > -105)])[1] > 0).astype(
+        np.uint8
+    )
     held = cv2.morphologyEx(held, cv2.MORPH_CLOSE, np.ones((7, 7))).astype(float)
     origins, directions = hull_rays()
     return np.maximum(held, 0.01 * (origins[..., 1] < -130) * (np.abs(directions[..., 0]) < 0.4))
@@ -128,85 +136,6 @@ def _smoothest(measures: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     down = sparse.eye_array(ROWS - 1, ROWS, k=1) - sparse.eye_array(ROWS - 1, ROWS)
     down = sparse.kron(down, sparse.eye_array(COLUMNS))
     weights = np.sum([weight for _, weight in measures], axis=0).ravel()
-    system = _ROUND * around.T @ around + _DOWN * down.T @ down + sparse.diags_array(8 * weights)
-    pulls = 8 * np.sum([value * weight for value, weight in measures], axis=0).ravel()
+    system = _ROUND * around.T @ around + _DOWN * down.T @ down + sparse.diags_array(weights)
+    pulls = np.sum([value * weight for value, weight in measures], axis=0).ravel()
     return spsolve(sparse.csc_array(system), pulls, "MMD_AT_PLUS_A").reshape(ROWS, COLUMNS)
-
-
-def _stereo(
-    neutral: np.ndarray,
-    photos: Sequence[Photo],
-    hull_mm: np.ndarray,
-    bounds_mm: tuple[np.ndarray, np.ndarray],
-    freedom: np.ndarray,
-) -> np.ndarray:
-    """(R, C) what to add to the hull so that pairs of pictures agree on it."""
-    if not (pairs := _pairs(photos)):
-        return np.zeros_like(hull_mm)
-    points, directions = hull_points(_refined(hull_mm)), hull_rays(_REFINEMENT)[1]
-    on_head, proxy = with_head(points), Proxy(neutral, hull_mm)
-    reach_mm = (_REACH_MM[1] + on_head * (_REACH_MM[0] - _REACH_MM[1])) * _refined(freedom)
-    ends = points[:, :, None] + (reach_mm[..., None] * directions)[:, :, None] * np.float32(
-        [[-1], [1]]
-    )
-
-    def prepared(photo: Photo) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        key, faces = photo.key, proxy.layout.faces
-        vertices = proxy.vertices(key.frame.head, key.frame.head_from_torso)
-        cosines = facing(photo.camera, vertices, vertex_normals(vertices, faces), faces)
-        opacity = read_at(photo.coarse, photo.camera.project(vertices))[:, 3] / 255
-        clarity = (ramp(cosines, 0.15, 0.5) * opacity)[proxy.layout.hull].reshape(ROWS, COLUMNS)
-        grey = cv2.cvtColor(key.rgba(), cv2.COLOR_RGBA2GRAY)
-        texture = texture_of(grey, max(_FINE_MM / key.camera.pixel_mm(FACE_CENTRE), 0.6))
-        return texture, key.camera.project(photo.posed(ends, on_head[..., None])), _refined(clarity)
-
-    used = list(dict.fromkeys(photo for pair in pairs for photo in pair))
-    views = dict(zip(used, parallel_map(prepared, used), strict=True))
-
-    def summed(some: Sequence[tuple[Photo, Photo]]) -> tuple[np.ndarray, np.ndarray]:
-        costs, total = np.zeros((*on_head.shape, _CANDIDATES), np.float32), 0 * on_head
-        for first, second in some:
-            # The torso's own motion is known too roughly to give its depth.
-            is_rigid = 1 if first.key.frame is second.key.frame else on_head
-            weights = (views[first][2] * views[second][2] * is_rigid * (reach_mm > 1)).astype("f")
-            add_pair(costs, weights, *views[first][:2], *views[second][:2])
-            total += weights
-        return costs, total
-
-    costs, total = map(sum, zip(*parallel_map(summed, (pairs[::2], pairs[1::2])), strict=True))
-    costs = cv2.GaussianBlur(costs, (3, 3), 0) / (cv2.blur(total, (3, 3)) + 0.5)[..., None]
-    changes_mm = reach_mm[..., None] * np.linspace(-1, 1, _CANDIDATES, dtype=np.float32)
-    least, most = (_refined(np.clip(one - hull_mm, -99, 99))[..., None] for one in bounds_mm)
-    outside_mm = np.maximum(np.minimum(least, 0) - changes_mm, changes_mm - np.maximum(most, 0))
-    costs += _OUTSIDE_COST * np.maximum(outside_mm, 0) + _STRAYING_COST * np.abs(changes_mm)
-    middle = (_CANDIDATES - 1) / 2
-    found = regularised(costs, _SMOOTHNESS * _edge_weights(photos, points, on_head), middle)
-    return cv2.resize(reach_mm * (found / middle - 1), (COLUMNS, ROWS), None, 0, 0, cv2.INTER_AREA)
-
-
-def _edge_weights(photos: Sequence[Photo], points: np.ndarray, on_head: np.ndarray) -> np.ndarray:
-    """Liu's G: depth may step where the reference picture has an edge."""
-    photo = photos[0]
-    colours = read_at(photo.coarse, photo.camera.project(photo.posed(points, on_head)))
-    slopes = np.gradient(np.log(colours[..., :3].mean(axis=2) + 20), axis=(0, 1))
-    return (0.4 + 0.6 * np.exp(-6 * np.hypot(*slopes))).astype(np.float32)
-
-
-def _pairs(photos: Sequence[Photo]) -> list[tuple[Photo, Photo]]:
-    """Spread over the views, each with a partner at a good baseline, best of the same instant."""
-    ways = np.array([photo.key.direction for photo in photos])
-    apart_deg = np.degrees(np.arccos(np.clip(ways @ ways.T, -1, 1)))
-    is_same_instant = np.array([[a.key.frame is b.key.frame for b in photos] for a in photos])
-    least, best, most = _BASELINES_DEG
-    misfit = np.abs(apart_deg - best) + best * ~is_same_instant
-    misfit[(apart_deg < least) | (apart_deg > most)] = np.inf
-    pairs = []
-    for row in farthest_first(lambda row: lengths(ways - ways[row]), 0, _MOST_PAIRS):
-        if np.isfinite(misfit[row, partner := int(misfit[row].argmin())]):
-            pairs.append((photos[row], photos[partner]))
-            misfit[partner, row] = np.inf
-    return pairs
-
-
-def _refined(values: np.ndarray) -> np.ndarray:
-    return cv2.resize(values.astype(np.float32), None, None, _REFINEMENT, _REFINEMENT)

@@ -1,10 +1,11 @@
 """Choosing a bounded set of frames that spans a take's expressions and poses (Liu 5.3)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.appearance.features import Features
+from ...core.appearance.features import Features, region_samples
 from ...core.geometry.ramp import ramp
 from ...core.head.model import load_head_model
 from ...core.head.regions import regions_of
@@ -14,6 +15,7 @@ from ...core.performance.frame import PerformanceFrame
 _MOST_FRAMES, _MOST_PICTURES, _LEAST_FRAMES = 72, 120, 12
 _MM_PER_RAD = 7.0  # a turn that changes the picture as much as this motion of the skin
 _SAME_MM = 0.25  # frames closer than this only differ by noise
+_UNMATCHED, _MOVED_MM = (0.6, 0.2), (5.0, 2.0)
 _LEAST_QUALITY = 0.5  # of the best frame's
 
 
@@ -28,6 +30,13 @@ class Candidate:
 def trust_in(frame: PerformanceFrame) -> float:
     """The share of the face that looked as it does in the reference frame."""
     return float(frame.confidence[regions_of(load_head_model()).face > 0.9].mean())
+
+
+def doubts_of(candidates: Sequence[Candidate]) -> np.ndarray:
+    """(K, 4) how much each region looks changed but has not moved, as if a blink was missed."""
+    matched = np.array([one.frame.confidence[region_samples()].mean(axis=1) for one in candidates])
+    moved_mm = lengths(np.array([one.shapes[:-1, :-3] for one in candidates]))
+    return ramp(matched / (matched.max(axis=0) + 1e-6), *_UNMATCHED) * ramp(moved_mm, *_MOVED_MM)
 
 
 class KeyFrameChooser:

@@ -11,19 +11,22 @@ import numpy as np
 
 from ...core.cameras.camera import Camera
 from ...core.geometry.ramp import ramp
-from ...core.images import extended, signed_distance
-from ...core.landmarks.networks import PERSON, balance_on_skin
+from ...core.images import extended, pixel_grid, read_at, signed_distance
+from ...core.landmarks.networks import PERSON, brighten
 from ...core.landmarks.region import FaceRegion, direction_of
 from ...core.meshes.surface import dot
-from ...core.parallel import kernel, single
+from ...core.parallel import inlined, kernel, single
 
 _CENTRE, _SPAN_MM = np.array([0.0, -60.0, -60.0]), 540.0  # of what the network sees
+_MARGIN_PX = 12
 CELL_MM = 2.0  # at which all but the last step work
-_MARGINS_MM = (7.0, 9.0), (3.0, 6.0)  # into the person and the room, beyond which each is sure
+_PERSON_FROM_MM, _ROOM_FROM_MM = 9.0, 6.0  # of the network's outline, beyond which each is sure
 _NOISE = 12.0  # squared grey levels, summed over the colours
 _SPREAD_MM = 5.0  # over which a colour's variance is taken
 _MOST_ODDS = 4.0
-_WISPS_MM, _GAPS_MM = 14.0, 5.0  # how far from the outline hair may stray, and the room may show
+_WISPS_MM, _GAPS_MM = 14.0, 12.0  # how far from the outline hair may stray, and the room may show
+_CLUTTER_MM, _PLAIN_LEVELS = 22.0, (40.0, 18.0)  # within which, and by which, a plain room varies
+_VIVID = single(900)  # the square of a hue's strength, from which it spills
 _CLEAR, _SOLID = map(single, (0.08, 0.88))  # opacities that are taken for 0 and 1
 
 
@@ -38,22 +41,38 @@ def upright_square(camera: Camera, centre: np.ndarray, span_mm: float) -> FaceRe
 def find_person(image: np.ndarray, camera: Camera, cells: Camera) -> np.ndarray:
     """The network's belief, from 0 to 1, at the pixels of `cells`: `camera`, cropped or resized.
 
-    It sees only what was filmed, as it would take a made-up border for more of the person.
+    It sees only what was filmed, as it would take a repeated edge for more of the person.
     """
     square = upright_square(camera, _CENTRE, _SPAN_MM)
     if not (found := camera.window(square.centre[None], square.size_px / 2)):
         return np.zeros(cells.size[::-1], np.float32)
     (window, seen), quarters = found, round(square.angle / (np.pi / 2))
-    crop = cv2.resize(image[window], (PERSON.side,) * 2, interpolation=cv2.INTER_AREA)
-    crop = np.ascontiguousarray(np.rot90(crop, quarters), np.float32)
-    (belief,) = PERSON.run(balance_on_skin(crop) if np.ptp(crop[::8, ::8], axis=2).any() else crop)
+    inner = PERSON.side - 2 * _MARGIN_PX
+    crop = np.rot90(
+        cv2.resize(image[window], (inner, inner), interpolation=cv2.INTER_AREA), quarters
+    )
+    # A margin of the wall's colour shows that a strip between the head and the edge is wall too.
+    wall = np.median(crop[: inner // 4, np.r_[: inner // 8, -inner // 8 : 0]], axis=(0, 1))
+    margins = 2 * _MARGIN_PX, 0, _MARGIN_PX, _MARGIN_PX
+    crop = cv2.copyMakeBorder(crop.astype(np.float32), *margins, cv2.BORDER_CONSTANT, value=wall)
+    (belief,) = PERSON.run(brighten(crop))
+    belief = belief.reshape(PERSON.side, -1)[2 * _MARGIN_PX :, _MARGIN_PX:-_MARGIN_PX]
     return cv2.warpAffine(
-        np.ascontiguousarray(np.rot90(belief.reshape(PERSON.side, -1), -quarters), np.float32),
-        (seen.resized((PERSON.side, PERSON.side)).matrix @ np.linalg.inv(cells.matrix))[:2],
+        np.ascontiguousarray(np.rot90(belief, -quarters), np.float32),
+        (seen.resized((inner, inner)).matrix @ np.linalg.inv(cells.matrix))[:2],
         cells.size,
         flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
         borderMode=cv2.BORDER_REPLICATE,
     )
+
+
+def find_upright_person(image: np.ndarray, camera: Camera, cells: Camera) -> np.ndarray:
+    """A second opinion, from a crop in which the head is upright and the picture's edge repeats."""
+    square = upright_square(camera, _CENTRE, _SPAN_MM)
+    (belief,) = PERSON.run(brighten(square.crop(image, PERSON.side, np.float32)))
+    whole_from_cells = (camera.matrix @ np.linalg.inv(cells.matrix))[:2]
+    places = square.from_image(cv2.transform(pixel_grid(cells.size[::-1]), whole_from_cells))
+    return read_at(belief.reshape(PERSON.side, -1).astype(np.float32), places * PERSON.side - 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,40 +100,64 @@ def matte(image: np.ndarray, belief: np.ndarray, pixel_mm: float) -> np.ndarray:
     """uint8 RGBA, not multiplied. The person's colours run on smoothly where it is clear."""
     size, cell_mm = image.shape[1::-1], pixel_mm * len(image) / len(belief)
     cells = cv2.resize(image, belief.shape[::-1], interpolation=cv2.INTER_AREA).astype(np.float32)
-    prior, share = np.log((belief + 0.01) / (1.01 - belief)), belief
-    for person_mm, room_mm in _MARGINS_MM:
-        beyond_mm = signed_distance(share > 0.5) * cell_mm
-        if beyond_mm.max() < room_mm or beyond_mm.min() > -person_mm:
-            return np.dstack([image, cv2.convertScaleAbs(cv2.resize(share, size), alpha=255)])
-        person = _Colours.of(cells, beyond_mm < -person_mm, cell_mm)
-        room = _Colours.of(cells, (beyond_mm > room_mm) & (belief < 0.7), cell_mm)
-        odds = person.log_likelihood(cells) - room.log_likelihood(cells)
-        odds = 0.8 * prior + cv2.GaussianBlur(odds.clip(-_MOST_ODDS, _MOST_ODDS), None, 0.7)
-        share = ramp(odds, -2.5, 2.5).astype(np.float32)
+    beyond_mm = signed_distance(belief > 0.5) * cell_mm
+    if beyond_mm.max() < _ROOM_FROM_MM or beyond_mm.min() > -_PERSON_FROM_MM:
+        return np.dstack([image, cv2.convertScaleAbs(cv2.resize(belief, size), alpha=255)])
+    person = _Colours.of(cells, beyond_mm < -_PERSON_FROM_MM, cell_mm)
+    room = _Colours.of(cells, beyond_mm > _ROOM_FROM_MM, cell_mm)
+    # Among furniture, what is unlike the wall need not be the person.
+    clutter = cv2.dilate(room.variance, np.ones((int(_CLUTTER_MM / cell_mm) | 1,) * 2, np.uint8))
+    is_plain = ramp(np.sqrt(clutter), *_PLAIN_LEVELS)
+    odds = person.log_likelihood(cells) - room.log_likelihood(cells)
+    odds = cv2.GaussianBlur(np.clip(odds, -_MOST_ODDS, _MOST_ODDS * is_plain), None, 0.7)
+    share = ramp(
+        odds + (0.8 - 0.35 * is_plain) * np.log((belief + 0.01) / (1.01 - belief)), -1.2, 1.2
+    )
+
     beyond_mm = signed_distance(share > 0.5) * cell_mm
-    doubt = ramp(beyond_mm, _WISPS_MM, 0) * ramp(beyond_mm, -_GAPS_MM, 0)
+    near_edge = ramp(beyond_mm, -_GAPS_MM, 0)
+    doubt = near_edge**2 * ramp(beyond_mm / (1.5 + _WISPS_MM * is_plain), 1, 0)
     variance = room.variance + share * (person.variance - room.variance)
-    maps = person.mean, room.mean, cv2.merge([share, (doubt / variance).astype(np.float32)])
-    return _unmixed(image, *(cv2.resize(one, size) for one in maps))
+    guesses = np.dstack([share, doubt / variance, np.sqrt(near_edge)]).astype(np.float32)
+    return _unmixed(image, *(cv2.resize(one, size) for one in (person.mean, room.mean, guesses)))
 
 
 @kernel
 def _unmixed(
     image: np.ndarray, person: np.ndarray, room: np.ndarray, guesses: np.ndarray
 ) -> np.ndarray:
-    """`guesses` (H, W, 2) hold an opacity, and the weight of the colours against it."""
+    """`guesses` (H, W, 3): an opacity, the colours' weight against it, and how much may spill."""
     rgba = np.empty((image.shape[0], image.shape[1], 4), np.uint8)
-    for row, column in np.ndindex(image.shape[:2]):
-        along, apart, weight = single(0), single(0), guesses[row, column, 1]
-        for channel in range(3):
-            step = person[row, column, channel] - room[row, column, channel]
-            along += step * (image[row, column, channel] - room[row, column, channel])
-            apart += step * step
-        opacity = (guesses[row, column, 0] + weight * along) / (1 + weight * apart)
-        opacity = min(max((opacity - _CLEAR) / (_SOLID - _CLEAR), single(0)), single(1))
-        for channel in range(3):
-            own, behind = person[row, column, channel], room[row, column, channel]
-            missed = image[row, column, channel] - behind - opacity * (own - behind)
-            rgba[row, column, channel] = min(max(own + opacity * missed + 0.5, 0), 255)
-        rgba[row, column, 3] = 255 * opacity + 0.5
+    colour, zero, one = np.empty(3, np.float32), single(0), single(1)
+    for row in range(image.shape[0]):
+        for column in range(image.shape[1]):
+            along, apart, weight = zero, zero, guesses[row, column, 1]
+            for channel in range(3):
+                step = person[row, column, channel] - room[row, column, channel]
+                along += step * (single(image[row, column, channel]) - room[row, column, channel])
+                apart += step * step
+            mixed = min((guesses[row, column, 0] + weight * along) / (one + weight * apart), one)
+            opacity = min(max((mixed - _CLEAR) / (_SOLID - _CLEAR), zero), one)
+            for channel in range(3):
+                own, behind = person[row, column, channel], room[row, column, channel]
+                missed = single(image[row, column, channel]) - behind - mixed * (own - behind)
+                colour[channel] = own + opacity * missed
+            if opacity > 0 and guesses[row, column, 2] > 0:
+                _despill(colour, person[row, column], room[row, column], guesses[row, column, 2])
+            for channel in range(3):
+                rgba[row, column, channel] = min(max(colour[channel], zero), single(255)) + single(
+                    0.5
+                )
+            rgba[row, column, 3] = single(255) * opacity + single(0.5)
     return rgba
+
+
+@inlined
+def _despill(colour: np.ndarray, person: np.ndarray, room: np.ndarray, share: float) -> None:
+    """Take out what a colour has more of a vivid room's hue than the person does."""
+    grey, excess, vividness = (room[0] + room[1] + room[2]) / single(3), single(0), _VIVID
+    for channel in range(3):
+        excess += (colour[channel] - person[channel]) * (room[channel] - grey)
+        vividness += (room[channel] - grey) ** 2
+    for channel in range(3):
+        colour[channel] -= share * max(excess, single(0)) / vividness * (room[channel] - grey)

@@ -15,9 +15,9 @@ from ...core.cameras.camera import Camera, seen_from
 from ...core.cameras.depth_image import DepthImage
 from ...core.images import inside_by, pixel_grid, signed_distance
 from ...core.raster.rasteriser import rasterise
-from .matting import CELL_MM, find_person, matte
+from .matting import CELL_MM, find_person, find_upright_person, matte
 
-_FINEST_MM = 0.45  # of a pixel
+_FINEST_MM, _MOST_PX = 0.28, 1280  # a pixel, and a side
 _BOXES_MM = {
     Shows.EYES: ((-70, 70), (-35, 35), (-10, 30)),
     Shows.FACE: ((-100, 100), (-185, 95), (-70, 20)),
@@ -57,7 +57,10 @@ class Photo:
             return None
         window, cropped = found
         fine, cells = (_no_finer_than(cropped, mm) for mm in (_FINEST_MM, CELL_MM))
+        fine = fine.at_most(_MOST_PX)
         belief = find_person(image, camera, cells)
+        if shows == Shows.BUST:  # whose outline is the one that is drawn
+            belief = (belief + find_upright_person(image, camera, cells)) / 2
         belief = _corrected(belief, frame, cells, depth)
         image = cv2.resize(image[window], fine.size, interpolation=cv2.INTER_AREA)
         rgba = matte(image, belief, fine.pixel_mm(FACE_CENTRE))

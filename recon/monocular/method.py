@@ -1,6 +1,7 @@
 """Reconstruction from one camera without depth (Garrido 5 to 7, Liu 4)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from ..landmarks.consensus import Consensus
 from ..landmarks.neutral_frame import Candidate, Neutral, choose_neutral
 from ..landmarks.triangulation import Observation
 from ..method import SCANNING, Initialisation, Method, is_actor_at_rest
+from ..tracking.tracked_frame import TrackedFrame
 from ..tracking.tracker import Tracker
 from .aligned_face import aligned_face
+from .depth_from_tracking import with_tracked_depth
 from .face_selection import grey_images, select_face
 from .head_scan import place_actor, scan_from_video
 from .keyframes import score_frames, usable, well_spread
@@ -56,6 +59,14 @@ class Monocular(Method):
         if start.landmark_track is None:
             return super().tracker(start)
         return MonocularTracker(start.subject, start.images, self.settings)
+
+    def refine(
+        self, start: Initialisation, tracked: Iterable[TrackedFrame]
+    ) -> tuple[Initialisation, Iterable[TrackedFrame]]:
+        if self.inputs.actor:
+            return start, tracked
+        subject, tracked = with_tracked_depth(start.subject, tracked, len(self.inputs.frames))
+        return replace(start, subject=subject), tracked
 
     def _scan(
         self,

@@ -17,7 +17,6 @@ from ..fitting.deformable_head import DeformableHead, HeadState
 from ..matching.views import Framing, Images, Shot, Views
 
 _GLASSES_MARGIN_MM = 2.0, 4.5  # as the views' filters spread a frame's edge over the skin
-_NEAR_GLASSES_MM = 45.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +49,12 @@ def clear_of(
     glasses: Glasses, world_from_head: Rigid, views: Views, points: np.ndarray
 ) -> np.ndarray:
     """(C, N) 0 where a view sees the frame of the glasses before or beside a point in the world."""
-    head_from_world, clear = (
-        world_from_head.inverse(),
-        np.ones((len(views.cameras), len(points)), "f"),
+    head_from_world = world_from_head.inverse()
+    eyes, places = (
+        (head_from_world.apply(one.position) for one in views.cameras),
+        head_from_world.apply(points),
     )
-    places = head_from_world.apply(points)
-    near = np.flatnonzero(np.abs(places[:, 1] - glasses.points[:, 1].mean()) < _NEAR_GLASSES_MM)
-    for own, view in zip(clear, views.cameras, strict=True):
-        clearance_mm = glasses.clearance_mm(head_from_world.apply(view.position), places[near])
-        own[near] = ramp(clearance_mm, *_GLASSES_MARGIN_MM)
-    return clear
+    return ramp(np.array([glasses.clearance_mm(eye, places) for eye in eyes]), *_GLASSES_MARGIN_MM)
 
 
 def frame_head(

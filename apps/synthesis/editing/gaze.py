@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....core.geometry.directions import direction_of
 from ....core.head.eyeball import (
     FULL_GAZE_RAD,
     SIDES,
@@ -32,9 +33,10 @@ def set_gaze(
     They are relative to the head. With `fixate` they are relative to its first pose, so the eyes
     hold their target while the head moves.
     """
-    yaw = np.radians(check_range("gaze's yaw", yaw_deg, -MAX_GAZE_DEG, MAX_GAZE_DEG))
-    pitch = np.radians(check_range("gaze's pitch", pitch_deg, -MAX_GAZE_DEG, MAX_GAZE_DEG))
-    direction = np.array([np.sin(yaw) * np.cos(pitch), np.sin(pitch), np.cos(yaw) * np.cos(pitch)])
+    direction = direction_of(
+        check_range("gaze's yaw", yaw_deg, -MAX_GAZE_DEG, MAX_GAZE_DEG),
+        check_range("gaze's pitch", pitch_deg, -MAX_GAZE_DEG, MAX_GAZE_DEG),
+    )
     animation = editable(source)
     neutral_head, in_world = (
         NeutralHead.of(animation.face),

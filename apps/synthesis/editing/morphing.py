@@ -85,7 +85,7 @@ def with_hair_of(face: Face, wearer: Face | None) -> Face:
     def likeness() -> Likeness | None:
         if (own := face.likeness) is None or wearer is None:
             return own and replace(own, hair=None)
-        worn = wearer.likeness and wearer.likeness.wearer
+        worn = wearer.wearer
         return replace(own, hair=own.people.index(worn)) if worn and worn in own.people else own
 
     return replace(face, load_likeness=likeness)
@@ -102,6 +102,5 @@ def _mixed_likeness(
                 return None
             for one, own in zip(person.likeness.people, person.likeness.shares, strict=True):
                 mixed[one] = mixed.get(one, 0) + share * own
-    dressed = None if wearer is None else people[wearer].likeness
-    worn = dressed.wearer if dressed else None
+    worn = None if wearer is None else people[wearer].wearer
     return Likeness(tuple(mixed), tuple(mixed.values()), list(mixed).index(worn) if worn else None)

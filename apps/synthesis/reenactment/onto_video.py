@@ -11,25 +11,32 @@ import cv2
 import numpy as np
 
 from ....core.appearance.appearance import Likeness
-from ....core.appearance.features import Features
+from ....core.appearance.features import Features, region_masks
+from ....core.appearance.mouth import incisors
 from ....core.appearance.torso import TorsoModel
 from ....core.cameras.camera import Camera, seen_from
 from ....core.geometry.ramp import ramp
+from ....core.geometry.rigid import Rigid
 from ....core.head.model import load_head_model
 from ....core.head.regions import regions_of
 from ....core.images import membrane, pixel_grid, resampled, signed_distance
 from ....core.landmarks.hands import hand_mask
+from ....core.meshes.surface import lengths
 from ....core.performance.face import Face
 from ....core.performance.frame import PerformanceFrame
-from ....core.raster.rasteriser import project_mesh, rasterise, rasterise_projected
+from ....core.raster.rasteriser import project_mesh, rasterise_projected
 from ..rendering.photographic.painter import Part, PhotoPainter
 
-_REACH_MM = 45.0  # beyond the face, over which the neck, the hair and the room give way
+_REACH_MM, _WINDOW_MM = 4.0, 50.0  # beyond the face: over which the rest gives way, and is redrawn
+_REACH_PER_MM = 1.5  # more, for each that the face's edge moves
 _SMOOTH_MM, _CELL_MM = 1.0, 1.5
-_REDRAWN_MM = 0.4, 1.2  # of a region's change, over which its key pictures take over
-_LIGHT_MM = 20.0  # wider changes of colour than this are the frame's light, and stay
+_THROAT_PER_MM = 1.6  # that is redrawn, for each that the chin moves
+_MOBILE_MM = 0.5, 4.0  # of all the expression units together
+_OWN_FRAME_FAVOUR, _FAINT = 2.0, 0.02
+_THROAT_MM, _UNCOVERED_MM = (3.0, 12.0), (0.3, 1.5)  # of the jaw's motion, and of a gap's change
+_LIGHT_MM = 40.0  # wider changes of colour than this are the frame's light, and stay
 _PALM_MM = 105.0  # a little over, as a hand is nearer than the face
-_GLASSES_MM, _HAND_MM = (1.0, 4.0), (1.0, 9.0)  # beyond each, over which the edit comes in
+_GLASSES_MM, _HAND_MM = (0.8, 1.8), (1.0, 9.0)  # beyond each, over which the edit comes in
 _TRUSTED = 0.15, 0.5  # qualities over which the edit comes in
 
 
@@ -40,11 +47,21 @@ class VideoRenderer:
         model, (person,) = load_head_model(), likeness.people
         self._face, self._camera, self._glasses = face, camera, person.glasses
         self._pixel_mm = camera.pixel_mm(person.home.translation)
-        self._painter = PhotoPainter(face, likeness, self._pixel_mm, Part.FACE_AND_THROAT)
+        self._painter = PhotoPainter(face, likeness, self._pixel_mm, Part.WITHOUT_GLASSES)
         self._torso = TorsoModel.of(person)
-        self._is_eyeball = model.vertices_of("right_eye", "left_eye")[:, None]
-        skin = model.faces_of("head", "neck")
-        skin = skin[(regions_of(model).face[skin] > 0.5).all(axis=1)]
+        # The gaze stays, and so does skin that no expression moves: its motion is only error.
+        travel_mm = np.sqrt(np.sum(lengths(model.expressions) ** 2, axis=0))
+        is_eyeball = model.vertices_of("right_eye", "left_eye")
+        self._mobility = (ramp(travel_mm, *_MOBILE_MM) * ~is_eyeball)[:, None]
+        regions, proxy = regions_of(model), self._painter.proxy
+        self._regions, self._from_face_mm = region_masks(proxy.rest), proxy.from_face_mm
+        x, y, z = proxy.rest.T
+        self._on_face = ramp(proxy.from_face_mm, 8, 0) * ramp(z, -40, -15)
+        self._below = ramp(y + 0.3 * np.abs(x), -55, -75)
+        edges_mm = regions.from_lids_mm, regions.from_lids_mm, regions.from_lips_mm
+        near = [np.maximum(ramp(one, 7, 3), ~model.vertices_of("head", "neck")) for one in edges_mm]
+        self._openings = np.column_stack([*map(proxy.layout.spread, near)]) * self._regions[:, 1:]
+        skin = regions.tracked_faces[(regions.face[regions.tracked_faces] > 0.5).all(axis=1)]
         self._faces = np.vstack(
             [skin, model.faces_of("right_eye", "left_eye", "right_socket", "left_socket")]
         )
@@ -58,40 +75,64 @@ class VideoRenderer:
     ) -> np.ndarray:
         """The uint8 RGB `image`, which shows `filmed`, with the expression of `wanted`."""
         camera, own = seen_from(self._camera, filmed.world_from_head), filmed.head_vertices
-        change = np.float32(ramp(np.array(filmed.quality), *_TRUSTED)) * (
-            wanted.head_vertices - own
-        )
-        wanted = replace(wanted, head_vertices=own + change * ~self._is_eyeball)  # the gaze stays
+        change = np.float32(ramp(filmed.quality, *_TRUSTED)) * (wanted.head_vertices - own)
+        wanted = replace(wanted, head_vertices=own + change * self._mobility)
         outline = camera.project(np.r_[own, wanted.head_vertices][::7])
-        if not (change.any() and (found := camera.window(outline, _REACH_MM / self._pixel_mm))):
+        if not (change.any() and (found := camera.window(outline, _WINDOW_MM / self._pixel_mm))):
             return image
         (window, camera), picture = found, image.copy()
         corner = window[1].start, window[0].start
-        free = self._freedom(camera, [joints - corner for joints in hands])
-        warped = self._warped(image[window], camera, filmed, wanted, free)
-        now, then = (Features.of(one.head_vertices, self._face.neutral) for one in (wanted, filmed))
-        if (opacities := ramp(now.distances_mm(then), *_REDRAWN_MM)).any():
-            torso = self._torso.head_from_torso(filmed.world_from_head)
-            warped = self._overlaid(
-                warped, self._painter.draw(wanted, camera, torso, None, opacities), free
-            )
-        picture[window] = warped
+        free = self._off_hands(camera, [joints - corner for joints in hands])
+        bare = (
+            self._glasses.erased(image[window], camera, own, self._faces)
+            if self._glasses
+            else image[window]
+        )
+        warped = self._warped(bare, camera, filmed, wanted, free)
+        torso = self._torso.head_from_torso(filmed.world_from_head)
+        if (opacity := self._redrawn(camera, torso, own, wanted.head_vertices)).max() > _FAINT:
+            cutout = self._painter.draw(wanted, camera, torso, opacity=opacity)
+            warped = self._overlaid(warped, cutout, free)
+        picture[window] = self._with_glasses(warped, image[window], camera, own)
         return picture
 
     def warnings(self) -> list[str]:
         return self._painter.warnings()
 
-    def _freedom(self, camera: Camera, hands: Sequence[np.ndarray]) -> np.ndarray:
-        """(H, W) 0 on glasses and hands, and 1 away from them."""
-        free, covers = np.ones(camera.size[::-1], np.float32), []
-        if glasses := self._glasses:
-            ribbons = glasses.ribbons(camera.position, (0, 0.5))
-            covers.append((rasterise(camera, ribbons, glasses.ribbon_faces).covered, _GLASSES_MM))
-        if hands:
-            covers.append((hand_mask(hands, free.shape, _PALM_MM / self._pixel_mm) > 0, _HAND_MM))
-        for is_covered, margins_mm in covers:
-            free *= ramp(signed_distance(is_covered) * self._pixel_mm, *margins_mm)
-        return free
+    def _redrawn(
+        self, camera: Camera, head_from_torso: Rigid, filmed: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
+        """(N,) the key pictures' share of each vertex, against the frame, which is one key more."""
+        now, then = (Features.of(head, self._face.neutral) for head in (wanted, filmed))
+        own_mm, keys_mm = (
+            now.distances_mm(then),
+            self._painter.nearest_mm(now, camera, head_from_torso),
+        )
+        shares = self._regions @ (own_mm**2 / (own_mm**2 + (_OWN_FRAME_FAVOUR * keys_mm) ** 2))
+        # Only the keys can uncover teeth, a throat or an eye, where a warp would stretch them.
+        gaps_mm = now.gaps_mm - then.gaps_mm
+        jaw_mm = np.linalg.norm((wanted - filmed)[incisors()[1]])
+        reach_mm = _THROAT_MM[1] + _THROAT_PER_MM * jaw_mm
+        throat = (
+            self._below * ramp(self._from_face_mm / reach_mm, 1, 0.65) * ramp(jaw_mm, *_THROAT_MM)
+        )
+        uncovered = self._openings @ ramp(np.r_[gaps_mm[:2], abs(gaps_mm[2])], *_UNCOVERED_MM)
+        return np.max([shares * self._on_face, throat, uncovered], axis=0).astype(np.float32)
+
+    def _off_hands(self, camera: Camera, hands: Sequence[np.ndarray]) -> np.ndarray:
+        """(H, W) 0 on them, and 1 away from them."""
+        if not hands:
+            return np.ones(camera.size[::-1], np.float32)
+        is_hand = hand_mask(hands, camera.size[::-1], _PALM_MM / self._pixel_mm) > 0
+        return ramp(signed_distance(is_hand) * self._pixel_mm, *_HAND_MM)
+
+    def _with_glasses(
+        self, edited: np.ndarray, filmed: np.ndarray, camera: Camera, head: np.ndarray
+    ) -> np.ndarray:
+        if not self._glasses:
+            return edited
+        share = self._glasses.coverage(camera, _GLASSES_MM, head, self._faces)
+        return cv2.blendLinear(filmed, edited, share, 1 - share)
 
     def _warped(
         self,
@@ -109,7 +150,8 @@ class VideoRenderer:
             *project_mesh(cells, wanted.head_vertices), self._faces, cells.size
         )
         shifts = membrane(face.interpolate(moves, self._faces), face.covered)
-        shifts *= ramp(signed_distance(face.covered) * cell_mm, _REACH_MM, 0)[..., None]
+        reach_mm = _REACH_MM + _REACH_PER_MM * lengths(shifts) * self._pixel_mm
+        shifts *= ramp(signed_distance(face.covered) * cell_mm / reach_mm, 1, 0)[..., None]
         shifts = cv2.resize(cv2.GaussianBlur(shifts, None, _SMOOTH_MM / cell_mm), camera.size)
         grid = pixel_grid(free.shape)
         if free.min() < 1:  # what stays is neither moved, nor moved onto the skin beside it

@@ -24,9 +24,9 @@ class Portrait:
 
     def __init__(self, face: Face, look: Look, pixel_mm: float) -> None:
         self._look, likeness = look, None if look.style == "clay" else face.likeness
-        self.is_whole = bool(look.style == "photographic" and likeness and likeness.wearer)
-        self._head = None if self.is_whole else HeadPainter(face, look, pixel_mm / SAMPLES)
-        part = Part.WHOLE if self.is_whole else Part.FACE
+        is_whole = look.style == "photographic" and face.wearer is not None
+        self._head = None if is_whole else HeadPainter(face, look, pixel_mm / SAMPLES)
+        part = Part.WHOLE if is_whole else Part.FACE
         part = Part.LIPS_AND_LIDS if look.style == "textured" else part
         self._photo = likeness and PhotoPainter(face, likeness, pixel_mm, part, look.creases)
         self._gains = cast_gains(face, "none" if look.style == "clay" else look.white_balance)

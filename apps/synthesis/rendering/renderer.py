@@ -9,6 +9,7 @@ import numpy as np
 
 from ....core.appearance.torso import TorsoMotion
 from ....core.cameras.camera import Camera, seen_from
+from ....core.geometry.directions import direction_of
 from ....core.geometry.ramp import ramp
 from ....core.geometry.rigid import Rigid
 from ....core.head.eyeball import SIDES, eyeball_sphere
@@ -39,7 +40,7 @@ class Renderer:
         self, face: Face, look: Look, start: PerformanceFrame, camera: Camera | None = None
     ) -> None:
         """The face looks straight ahead in the frame `start`, unless a `camera` sees its world."""
-        wearer = face.likeness.wearer if look.style == "photographic" and face.likeness else None
+        wearer = face.wearer if look.style == "photographic" else None
         self.look, self._stage = look, Stage(face, look, wearer is not None)
         stage_from_world = self._stage.stage_from_head @ start.world_from_head.inverse()
         self._camera = camera or seen_from(self._stage.camera, stage_from_world)
@@ -140,8 +141,3 @@ class Stage:
 def lamp_beside(camera: Camera, direction_deg: tuple[float, float] = _GLINT_LAMP) -> np.ndarray:
     """The direction to a lamp that stands to the camera's right and above it by these angles."""
     return direction_of(*direction_deg) * [1, -1, -1] @ camera.camera_from_world.rotation
-
-
-def direction_of(yaw_deg: float, pitch_deg: float) -> np.ndarray:
-    yaw, pitch = np.radians(yaw_deg), np.radians(pitch_deg)
-    return np.array([np.sin(yaw) * np.cos(pitch), np.sin(pitch), np.cos(yaw) * np.cos(pitch)])

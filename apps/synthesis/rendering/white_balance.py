@@ -11,8 +11,9 @@ from .look import WhiteBalance
 _LUMA = np.array([0.2126, 0.7152, 0.0722])
 # In white light, skin of any shade lies near the line between these logarithms of red and of blue
 # over green, in sRGB: from the palest to the darkest.
-_SKIN_HUES = np.array([[0.2, -0.12], [0.42, -0.3]])
+_SKIN_HUES = np.array([[0.18, -0.08], [0.38, -0.25]])
 _GREY_WITHIN = 0.02
+_MOST_CHANGE = 0.7  # a channel that is weaker than that holds little but noise
 
 
 def cast_gains(face: Face, setting: WhiteBalance) -> np.ndarray:
@@ -25,7 +26,7 @@ def cast_gains(face: Face, setting: WhiteBalance) -> np.ndarray:
     if setting == "auto" and np.abs(hue).max() > _GREY_WITHIN:  # greyscale footage stays grey
         palest, way = _SKIN_HUES[0], np.diff(_SKIN_HUES, axis=0)[0]
         wanted = palest + way * np.clip((hue - palest) @ way / (way @ way), 0, 1)
-    gains = np.exp(np.insert(wanted - hue, 1, 0))
+    gains = np.exp(np.insert(np.clip(wanted - hue, -_MOST_CHANGE, _MOST_CHANGE), 1, 0))
     return gains * (colour @ _LUMA) / (gains * colour @ _LUMA)
 
 

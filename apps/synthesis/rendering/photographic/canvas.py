@@ -1,7 +1,8 @@
 """A mesh in one picture, on which warped key pictures are summed.
 
 Pixels a little beyond the mesh belong to the nearest point of its outline, so that a key's loose
-hair is drawn too. Shapes: P such pixels, and N vertices.
+hair is drawn too. They are listed triangle by triangle, as most keys serve only some triangles.
+Shapes: P such pixels, N vertices and T triangles.
 """
 
 from dataclasses import dataclass
@@ -21,6 +22,10 @@ _LEVEL = single(1 / 255)
 # The columns of a layer's values at the vertices.
 WEIGHT, COLOUR_AT, OPACITY_AT, REACH, GAIN, COLUMNS = 0, slice(1, 3), slice(3, 5), 5, 6, 7
 
+Plane = tuple[
+    float, float, float
+]  # a value at a triangle's first corner, and the steps to the others
+
 
 @dataclass(frozen=True, eq=False)
 class Layer:
@@ -39,46 +44,46 @@ class Canvas:
         size: tuple[int, int],
         fringe_px: float,
     ) -> None:
-        self._shape, self._pixels = size[::-1], pixels
-        triangles, self.depth = np.empty(self._shape, np.int32), np.empty(self._shape, np.float32)
+        self._pixels, self._depths = pixels, depths
+        triangles, self.depth = np.empty(size[::-1], np.int32), np.empty(size[::-1], np.float32)
         cover(pixels, depths, faces, two_sided, triangles, self.depth)
         self._beyond_px, sites = _outline(triangles >= 0, fringe_px)
-        self._places, self._corners, self._shares = _listed(
+        starts, self._places, shares = _listed(
             triangles, self._beyond_px, sites, pixels, faces, single(fringe_px)
         )
-        self._sums = np.zeros((len(self._places), 5), np.float32)
+        shown = np.flatnonzero(np.diff(starts))
+        self._mesh = faces[shown], starts[np.r_[shown, len(faces)]], shares
+        self._sums = np.zeros((len(shares), 5), np.float32)
 
     def beyond_px(self) -> np.ndarray:
         """(N,) how far each vertex is from the outline; negative, as they are inside."""
         return read_at(self._beyond_px, self._pixels)
 
+    def behind_mm(self) -> np.ndarray:
+        """(N,) how far each vertex is behind what shows round it; far, if out of the picture."""
+        return _behind(self._pixels, self._depths, self.depth)
+
     def add(self, layer: Layer) -> None:
-        picture = layer.picture.view("<u4")[..., 0]
-        _add(self._sums, self._corners, self._shares, picture, layer.values, layer.linear)
+        packed = layer.picture.view("<u4").reshape(layer.picture.shape[:2])
+        _add(self._sums, *self._mesh, packed, layer.values, layer.linear)
 
     def add_colours(self, colours: np.ndarray, weights: np.ndarray) -> None:
         """Plain colours (N, 3), with no fringe."""
-        values = np.column_stack([weights, colours]).astype(np.float32)
-        _add_colours(self._sums, self._corners, self._shares, values)
-
-    def interpolated(self, values: np.ndarray) -> np.ndarray:
-        """(P, D) of values (N, D)."""
-        return np.einsum("pk,pkd->pd", self._shares[:, :3], values[self._corners])
+        _add_colours(self._sums, *self._mesh, np.column_stack([weights, colours]).astype("f"))
 
     def shade(self, factors: np.ndarray, places: np.ndarray, strengths: np.ndarray) -> None:
         """Multiply the colours by a map, of which each vertex has a place (N, 2)."""
-        values = np.column_stack([strengths, places]).astype(np.float32)
-        _shade(self._sums, self._corners, self._shares, values, factors)
+        _shade(self._sums, *self._mesh, np.column_stack([strengths, places]).astype("f"), factors)
 
     def cutout(self) -> np.ndarray:
         """uint8 RGBA, multiplied by its opacity."""
-        picture = np.zeros((*self._shape, 4), np.uint8)
+        picture = np.zeros((*self.depth.shape, 4), np.uint8)
         _resolve(self._sums, self._places, picture.reshape(-1, 4))
         return picture
 
 
 def _outline(is_mesh: np.ndarray, fringe_px: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each pixel's signed distance from the mesh's edge, and the flat index of its nearest on it."""
+    """Each pixel's signed distance from the mesh's edge, and the flat index of the nearest."""
     if not fringe_px:
         return np.where(is_mesh, np.float32(-99), np.float32(99)), np.zeros(is_mesh.shape, np.int32)
     is_inner = cv2.erode(is_mesh.view(np.uint8), np.ones((3, 3), np.uint8))
@@ -100,46 +105,74 @@ def _listed(
     faces: np.ndarray,
     fringe_px: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Flat indices (P,), vertices (P, 3), and (P, 6): their weights, the step out, its length."""
-    height, width = triangles.shape
-    places, corners = np.empty(height * width, np.uint32), np.empty((height * width, 3), np.uint32)
-    shares, count = np.empty((height * width, 6), np.float32), 0
-    for row in range(height):
-        for column in range(width):
-            y, x = row, column
-            if triangles[row, column] < 0:
-                if beyond_px[row, column] >= fringe_px:
-                    continue
-                y, x = sites[row, column] // width, sites[row, column] % width
-            face = unsigned(triangles[y, x])
-            a, b, c = unsigned(faces[face, 0]), unsigned(faces[face, 1]), unsigned(faces[face, 2])
-            ax, ay = pixels[a, 0] - single(x), pixels[a, 1] - single(y)
-            bx, by = pixels[b, 0] - single(x), pixels[b, 1] - single(y)
-            cx, cy = pixels[c, 0] - single(x), pixels[c, 1] - single(y)
-            wa, wb, wc = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
-            scale = single(1) / (wa + wb + wc)
-            places[count] = row * width + column
-            corners[count, 0], corners[count, 1], corners[count, 2] = a, b, c
-            shares[count, 0], shares[count, 1], shares[count, 2] = (
-                wa * scale,
-                wb * scale,
-                wc * scale,
-            )
-            shares[count, 3], shares[count, 4] = column - x, row - y
-            shares[count, 5] = beyond_px[row, column]
-            count += 1
-    return places[:count], corners[:count], shares[:count]
+    """Where each triangle's pixels start (T + 1,), and their flat indices (P,). Then (P, 5): the
+    weights of its second and third corners, the step out from the mesh, and the distance.
+    """
+    width, owners, beyond = triangles.shape[1], triangles.ravel(), beyond_px.ravel()
+    nearest, counts = sites.ravel().copy(), np.zeros(len(faces) + 1, np.int64)
+    for place in range(len(owners)):
+        if owners[place] >= 0:
+            nearest[place] = place
+        elif beyond[place] >= fringe_px:
+            nearest[place] = -1
+            continue
+        counts[owners[nearest[place]] + 1] += 1
+    starts = np.cumsum(counts)
+    places, shares = np.empty(starts[-1], np.uint32), np.empty((starts[-1], 5), np.float32)
+    ends = starts.copy()
+    for place in range(len(owners)):
+        site = nearest[place]
+        if site < 0:
+            continue
+        face = unsigned(owners[site])
+        a, b, c = unsigned(faces[face, 0]), unsigned(faces[face, 1]), unsigned(faces[face, 2])
+        y = single(unsigned(site) // unsigned(width))
+        x, at = single(unsigned(site) % unsigned(width)), np.uint64(ends[face])
+        ax, bx, cx = pixels[a, 0] - x, pixels[b, 0] - x, pixels[c, 0] - x
+        ay, by, cy = pixels[a, 1] - y, pixels[b, 1] - y, pixels[c, 1] - y
+        wa, wb, wc = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
+        shares[at, 0], shares[at, 1] = wb / (wa + wb + wc), wc / (wa + wb + wc)
+        shares[at, 2] = shares[at, 3] = 0
+        shares[at, 4] = beyond[place]
+        if site != place:
+            shares[at, 2], shares[at, 3] = place % width - x, place // width - y
+        places[at] = place
+        ends[face] += 1
+    return starts, places, shares
+
+
+@kernel
+def _behind(pixels: np.ndarray, depths: np.ndarray, nearest: np.ndarray) -> np.ndarray:
+    behind, (height, width) = np.empty(len(depths), np.float32), nearest.shape
+    for vertex in range(len(depths)):
+        x, y = pixels[vertex, 0], pixels[vertex, 1]
+        behind[vertex] = 1e3
+        if -1 < x < width and -1 < y < height:
+            left, top = int(min(max(x, 0), width - 2)), int(min(max(y, 0), height - 2))
+            above = max(nearest[top, left], nearest[top, left + 1])
+            below = max(nearest[top + 1, left], nearest[top + 1, left + 1])
+            behind[vertex] = depths[vertex] - max(above, below)
+    return behind
 
 
 @inlined
-def _at(
-    values: np.ndarray, corners: np.ndarray, shares: np.ndarray, pixel: int, column: int
-) -> float:
-    return (
-        shares[pixel, 0] * values[corners[pixel, 0], column]
-        + shares[pixel, 1] * values[corners[pixel, 1], column]
-        + shares[pixel, 2] * values[corners[pixel, 2], column]
+def _plane(values: np.ndarray, faces: np.ndarray, face: int, column: int) -> Plane:
+    first = values[unsigned(faces[face, 0]), column]
+    second, third = (
+        values[unsigned(faces[face, 1]), column],
+        values[unsigned(faces[face, 2]), column],
     )
+    return first, second - first, third - first
+
+
+@inlined
+def _is_faint(weights: Plane) -> bool:
+    return weights[0] + max(single(0), weights[1], weights[2]) < _FAINT
+
+
+@inlined
+def _at(plane: Plane, shares: np.ndarray, pixel: int) -> float:
+    return plane[0] + shares[pixel, 0] * plane[1] + shares[pixel, 1] * plane[2]
 
 
 @inlined
@@ -147,27 +180,19 @@ def _bilinear(picture: np.ndarray, x: float, y: float) -> tuple[float, float, fl
     """Of pixels packed in four bytes. Two channels are mixed at once, in one 64-bit number."""
     x = min(max(x, single(0)), single(picture.shape[1] - 1.01))
     y = min(max(y, single(0)), single(picture.shape[0] - 1.01))
-    left, top, one = np.uint64(x), np.uint64(y), np.uint64(1)
-    across, down = (
-        np.uint64((x - single(left)) * single(256)),
-        np.uint64((y - single(top)) * single(256)),
-    )
-    whole, even, odd = np.uint64(256), np.uint64(0), np.uint64(0)
+    one, byte, whole = np.uint64(1), np.uint64(8), np.uint64(256)
+    column, row = np.uint64(np.int32(x * single(256))), np.uint64(np.int32(y * single(256)))
+    left, top, across, down = column >> byte, row >> byte, column % whole, row % whole
+    even, odd, lanes = np.uint64(0), np.uint64(0), np.uint64(0xFF000000FF)
     for corner in range(4):
         right, below = np.uint64(corner) & one, np.uint64(corner) >> one
         weight = (across if right else whole - across) * (down if below else whole - down)
-        bytes_ = np.uint64(picture[top + below, left + right])
-        spread = bytes_ | (bytes_ << np.uint64(16))
-        even += weight * (spread & np.uint64(0xFF000000FF))
-        odd += weight * ((spread >> np.uint64(8)) & np.uint64(0xFF000000FF))
-    scale, shift = single(1 / 65536), np.uint64(32)
+        packed = np.uint64(picture[top + below, left + right])
+        even += weight * ((packed | packed << np.uint64(16)) & lanes)
+        odd += weight * ((packed >> byte | packed << byte) & lanes)
+    scale, half = single(1 / 65536), np.uint64(32)
     red, green = single(np.int32(even)) * scale, single(np.int32(odd)) * scale
-    return (
-        red,
-        green,
-        single(np.int32(even >> shift)) * scale,
-        single(np.int32(odd >> shift)) * scale,
-    )
+    return red, green, single(np.int32(even >> half)) * scale, single(np.int32(odd >> half)) * scale
 
 
 @inlined
@@ -182,81 +207,88 @@ def _accumulate(
     sums: np.ndarray,
     pixel: int,
     weight: float,
-    red: float,
-    green: float,
-    blue: float,
-    opacity: float,
+    gain: float,
+    rgba: tuple[float, float, float, float],
 ) -> None:
-    say = weight * (opacity + _CLEAR_WEIGHT)
-    sums[pixel, 0] += say * red
-    sums[pixel, 1] += say * green
-    sums[pixel, 2] += say * blue
+    say = weight * (rgba[3] + _CLEAR_WEIGHT)
+    for channel in range(3):
+        sums[pixel, channel] += say * gain * rgba[channel]
     sums[pixel, 3] += say
-    sums[pixel, 4] += weight * opacity
+    sums[pixel, 4] += weight * rgba[3]
 
 
 @kernel
 def _add(
     sums: np.ndarray,
-    corners: np.ndarray,
+    faces: np.ndarray,
+    starts: np.ndarray,
     shares: np.ndarray,
     picture: np.ndarray,
     values: np.ndarray,
     linear: np.ndarray,
 ) -> None:
-    for pixel in range(len(sums)):
-        weight = _at(values, corners, shares, pixel, 0)
-        if weight < _FAINT:
+    for face in range(len(faces)):
+        weights = _plane(values, faces, face, WEIGHT)
+        if _is_faint(weights):
             continue
-        out_x = linear[0, 0] * shares[pixel, 3] + linear[0, 1] * shares[pixel, 4]
-        out_y = linear[1, 0] * shares[pixel, 3] + linear[1, 1] * shares[pixel, 4]
-        x, y = _at(values, corners, shares, pixel, 1), _at(values, corners, shares, pixel, 2)
-        red, green, blue, opacity = _bilinear(picture, x + out_x, y + out_y)
-        u, v = _at(values, corners, shares, pixel, 3), _at(values, corners, shares, pixel, 4)
-        if abs(u - x) + abs(v - y) > single(0.05):
-            opacity = _bilinear(picture, u + out_x, v + out_y)[3]
-        if shares[pixel, 5] > single(-1):
-            opacity *= _within(_at(values, corners, shares, pixel, 5), shares[pixel, 5])
-        gain = _at(values, corners, shares, pixel, 6)
-        _accumulate(sums, pixel, weight, gain * red, gain * green, gain * blue, opacity * _LEVEL)
+        xs, ys = _plane(values, faces, face, 1), _plane(values, faces, face, 2)
+        us, vs = _plane(values, faces, face, 3), _plane(values, faces, face, 4)
+        reaches, gains = _plane(values, faces, face, REACH), _plane(values, faces, face, GAIN)
+        is_pushed = us != xs or vs != ys
+        for pixel in range(np.uint64(starts[face]), np.uint64(starts[face + 1])):
+            out_x = linear[0, 0] * shares[pixel, 2] + linear[0, 1] * shares[pixel, 3]
+            out_y = linear[1, 0] * shares[pixel, 2] + linear[1, 1] * shares[pixel, 3]
+            x, y = _at(xs, shares, pixel) + out_x, _at(ys, shares, pixel) + out_y
+            red, green, blue, opacity = _bilinear(picture, x, y)
+            if is_pushed:
+                x, y = _at(us, shares, pixel) + out_x, _at(vs, shares, pixel) + out_y
+                opacity = _bilinear(picture, x, y)[3]
+            if shares[pixel, 4] > single(-1):
+                opacity *= _within(_at(reaches, shares, pixel), shares[pixel, 4])
+            weight, gain = _at(weights, shares, pixel), _at(gains, shares, pixel)
+            _accumulate(sums, pixel, weight, gain, (red, green, blue, opacity * _LEVEL))
 
 
 @kernel
 def _add_colours(
-    sums: np.ndarray, corners: np.ndarray, shares: np.ndarray, values: np.ndarray
+    sums: np.ndarray, faces: np.ndarray, starts: np.ndarray, shares: np.ndarray, values: np.ndarray
 ) -> None:
-    for pixel in range(len(sums)):
-        weight = _at(values, corners, shares, pixel, 0)
-        if weight >= _FAINT:
-            red, green = (
-                _at(values, corners, shares, pixel, 1),
-                _at(values, corners, shares, pixel, 2),
-            )
-            blue, opacity = (
-                _at(values, corners, shares, pixel, 3),
-                _within(single(0), shares[pixel, 5]),
-            )
-            _accumulate(sums, pixel, weight, red, green, blue, opacity)
+    for face in range(len(faces)):
+        weights = _plane(values, faces, face, 0)
+        if _is_faint(weights):
+            continue
+        reds, greens = _plane(values, faces, face, 1), _plane(values, faces, face, 2)
+        blues = _plane(values, faces, face, 3)
+        for pixel in range(starts[face], starts[face + 1]):
+            red, green = _at(reds, shares, pixel), _at(greens, shares, pixel)
+            rgba = red, green, _at(blues, shares, pixel), _within(single(0), shares[pixel, 4])
+            _accumulate(sums, pixel, _at(weights, shares, pixel), single(1), rgba)
 
 
 @kernel
 def _shade(
     sums: np.ndarray,
-    corners: np.ndarray,
+    faces: np.ndarray,
+    starts: np.ndarray,
     shares: np.ndarray,
     values: np.ndarray,
     factors: np.ndarray,
 ) -> None:
-    for pixel in range(len(sums)):
-        strength = _at(values, corners, shares, pixel, 0)
-        x, y = _at(values, corners, shares, pixel, 1), _at(values, corners, shares, pixel, 2)
-        if strength > 0 and 0 <= x < factors.shape[1] - 1 and 0 <= y < factors.shape[0] - 1:
-            left, top = int(x), int(y)
-            above = factors[top, left] + (x - left) * (factors[top, left + 1] - factors[top, left])
-            below = factors[top + 1, left]
-            below += (x - left) * (factors[top + 1, left + 1] - below)
-            for channel in range(3):
-                sums[pixel, channel] *= 1 + strength * (above + (y - top) * (below - above) - 1)
+    for face in range(len(faces)):
+        strengths = _plane(values, faces, face, 0)
+        if _is_faint(strengths):
+            continue
+        xs, ys = _plane(values, faces, face, 1), _plane(values, faces, face, 2)
+        for pixel in range(starts[face], starts[face + 1]):
+            x, y = _at(xs, shares, pixel), _at(ys, shares, pixel)
+            if 0 <= x < factors.shape[1] - 1 and 0 <= y < factors.shape[0] - 1:
+                left, top = int(x), int(y)
+                above, below = factors[top, left], factors[top + 1, left]
+                above += (x - left) * (factors[top, left + 1] - above)
+                below += (x - left) * (factors[top + 1, left + 1] - below)
+                change = _at(strengths, shares, pixel) * (above + (y - top) * (below - above) - 1)
+                for channel in range(3):
+                    sums[pixel, channel] *= 1 + change
 
 
 @kernel

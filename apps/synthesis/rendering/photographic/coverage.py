@@ -7,11 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .....core.appearance.appearance import FACE_CENTRE, Appearance, Shows
+from .....core.appearance.appearance import FACE_CENTRE
 from .....core.appearance.features import Features
+from .....core.geometry.directions import angles_of
+from .selection import KeySelector
 
 _SLACK_DEG = np.array([12.0, 20.0])  # of yaw and of pitch beyond the pictures, that hardly shows
-_PARTED_MM, _WIDE_MM = 3.0, 6.0  # between lips: in the footage, and in the rendering
+_PARTED_MM = 3.0  # between lips
 _SHUT_MM, _OPEN_MM = 2.5, 4.5  # between lids
 
 
@@ -20,37 +22,35 @@ class Coverage:
 
     def __init__(self) -> None:
         self._seen: list[np.ndarray] = []  # the least and the most of yaw, pitch and three gaps
+        self._has_stock_teeth = False
         self._lock = threading.Lock()
 
-    def add(self, eye: np.ndarray, features: Features) -> None:
-        values = np.r_[_angles_deg(eye - FACE_CENTRE), features.gaps_mm]
+    def add(self, eye: np.ndarray, features: Features, has_stock_teeth: bool) -> None:
+        values = np.r_[angles_of(eye - FACE_CENTRE), features.gaps_mm]
         with self._lock:
+            self._has_stock_teeth |= has_stock_teeth and features.gaps_mm[2] > _PARTED_MM
             both = [*self._seen, values]
             self._seen = [np.min(both, axis=0), np.max(both, axis=0)]
 
-    def warnings(self, person: Appearance, features: Features, is_whole: bool) -> Iterator[str]:
-        """`features` are those of the person's pictures. Views count only for a whole person."""
+    def warnings(self, selector: KeySelector, is_whole: bool) -> Iterator[str]:
+        """Against one person's pictures. Views count only for the one whose hair is drawn."""
         if not self._seen:
             return
-        (least, most), gaps_mm = self._seen, features.gaps_mm
-        views = [_angles_deg(one.direction) for one in person.pictures if one.shows == Shows.BUST]
-        low, high = np.min(views, axis=0), np.max(views, axis=0)
+        (least, most), (low, high) = self._seen, selector.filmed_deg
+        gaps_mm = selector.features.gaps_mm
         if is_whole and (np.maximum(low - least[:2], most[:2] - high) > _SLACK_DEG).any():
             yield (
                 f"The head is shown from {_spans(least, most)}, but was filmed only from "
                 f"{_spans(low, high)}. What lies beyond is stretched: choose a nearer view."
             )
-        if gaps_mm[:, 2].max() < _PARTED_MM and most[4] > _WIDE_MM:
-            yield "The mouth never opened in the footage, so the teeth and tongue are stock ones."
+        if self._has_stock_teeth:
+            is_partly = gaps_mm[:, 2].max() > _PARTED_MM
+            cause = "showed too little of the teeth" if is_partly else "never opened"
+            yield f"The mouth {cause} in the footage, so stock teeth are drawn."
         if gaps_mm[:, :2].max() < _SHUT_MM and most[2:4].max() > _OPEN_MM:
             yield "The eyes never opened in the footage, so the eyeballs are stock ones."
         if gaps_mm[:, :2].min() > _OPEN_MM and least[2:4].min() < _SHUT_MM / 2:
             yield "The eyes never shut in the footage, so shut lids are stretched from open ones."
-
-
-def _angles_deg(direction: np.ndarray) -> np.ndarray:
-    x, y, z = direction
-    return np.degrees([np.arctan2(x, z), np.arctan2(y, np.hypot(x, z))])
 
 
 def _spans(low: np.ndarray, high: np.ndarray) -> str:

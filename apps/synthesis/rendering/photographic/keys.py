@@ -8,16 +8,17 @@ import cv2
 import numpy as np
 
 from .....core.appearance.appearance import FACE_CENTRE, Appearance, KeyPicture
+from .....core.appearance.features import Features
 from .....core.appearance.mouth import Mouth
 from .....core.cameras.camera import Camera
 from .....core.geometry.ramp import ramp
 from .....core.images import inside_by, read_at, signed_distance
 from .....core.meshes.surface import dot, unit, vertex_normals
-from .....core.raster.rasteriser import depth_buffer, project_mesh
+from .....core.raster.rasteriser import depth_buffer
 
 _AS_IT_IS = 0.75, 1.35  # a key's pixel over the canvas's, within which it is not resized
-_MOST_PX = 1600
-_SHARPENING = np.array([-1, 12, -1], np.float32) / 10  # undoes the blur of bilinear reading
+_MOST_PX, _USUAL_SIDE_MM = 1600, 320.0
+_SHARPENING = np.array([-1, 10, -1], np.float32) / 8  # undoes the blur of bilinear reading
 _CELL_MM = 1.5
 _HIDDEN_MM = 5.0, 14.0  # behind what the key shows; skin that has just turned away will do
 _GRAZED_MM, _GRAZED_CELLS = (12.0, 30.0), 5  # behind something close by, which may cover it
@@ -36,20 +37,24 @@ class Key:
     pixels: np.ndarray  # (N, 2)
     cosines: np.ndarray
     in_frame: np.ndarray  # 0 well beyond the picture's edge
+    inside: np.ndarray  # 0 at that edge already
     usable: np.ndarray  # 0 where the picture shows something else, or nothing
     clear: np.ndarray  # 0 where it may
     beyond_mm: np.ndarray  # from the proxy's outline
     outwards: np.ndarray  # (N, 2) pixels for each mm towards it
     axes: np.ndarray  # (2, 2) see `picture_axes`
     mouth: Mouth
+    gaps_mm: np.ndarray  # (3,) between the lids and between the lips
+    teeth_mm: np.ndarray  # (2,) the heights of their edges
+    iris_depth_mm: float  # behind the mesh's
 
     @classmethod
-    def of(cls, person: Appearance, source: KeyPicture, pixel_mm: float, bare: bool = False) -> Key:
-        """For a canvas whose pixels have this size. A `bare` picture never had the glasses."""
+    def of(cls, person: Appearance, source: KeyPicture, pixel_mm: float) -> Key:
+        """For a canvas whose pixels have this size."""
         picture, camera = _resized(source, pixel_mm)
         proxy, frame, own_mm = person.proxy, source.frame, camera.pixel_mm(FACE_CENTRE)
         vertices, faces = proxy.vertices(frame.head, frame.head_from_torso), proxy.layout.faces
-        pixels, depths = project_mesh(camera, vertices)
+        pixels, depths = proxy.project(camera, vertices)
         cosines = dot(vertex_normals(vertices, faces), unit(camera.position - vertices).astype("f"))
         behind_mm, grazed_mm, beyond_mm, outwards = _surroundings(own_mm * pixels, depths, faces)
         usable, clear = ramp(behind_mm, *_HIDDEN_MM[::-1]), ramp(grazed_mm, *_GRAZED_MM[::-1])
@@ -57,22 +62,37 @@ class Key:
         usable[hull] = np.maximum(usable, at_outline * ramp(cosines, 0.3, 0.1))[hull]
         inside_mm = inside_by(pixels, camera.size) * own_mm
         in_frame = ramp(inside_mm, -_PAST_EDGE_MM, 0)
+        inside = ramp(inside_mm, 0, _AT_EDGE_MM)
         usable *= in_frame**2
-        clear = np.maximum(clear, ramp(beyond_mm, -10, -5)) * ramp(inside_mm, 0, _AT_EDGE_MM)
+        clear = np.maximum(clear, ramp(beyond_mm, -10, -5)) * inside
         plain = picture
-        if person.glasses and not bare:
+        if person.glasses:
             plain = person.glasses.erased(picture, camera, vertices, faces)
             clear *= ramp(person.glasses.clearance_mm(camera.position, vertices), 0.5, 3.0)
-        per_vertex = pixels, cosines, in_frame, usable, clear, beyond_mm, outwards / own_mm
+        mouth = Mouth.of(frame.head, person.neutral)
+        per_vertex = {"pixels": pixels, "cosines": cosines, "in_frame": in_frame, "inside": inside}
+        per_vertex |= {"usable": usable, "clear": clear, "beyond_mm": beyond_mm}
+        per_vertex["outwards"] = outwards / own_mm
         return cls(
-            source,
-            camera,
-            plain,
-            picture,
-            *(np.ascontiguousarray(np.nan_to_num(one), np.float32) for one in per_vertex),
-            picture_axes(camera),
-            Mouth.of(frame.head, person.neutral),
+            source=source,
+            camera=camera,
+            picture=plain,
+            with_glasses=picture,
+            axes=picture_axes(camera),
+            mouth=mouth,
+            gaps_mm=Features.of(frame.head, person.neutral).gaps_mm,
+            teeth_mm=mouth.edges_mm(person.teeth_mm),
+            iris_depth_mm=float(person.depths_mm[0]),
+            **{
+                name: np.ascontiguousarray(np.nan_to_num(one), "f")
+                for name, one in per_vertex.items()
+            },
         )
+
+
+def key_bytes(pixel_mm: float) -> float:
+    """What a key usually takes."""
+    return 1e6 + 8 * min(_USUAL_SIDE_MM / pixel_mm, _MOST_PX) ** 2
 
 
 def picture_axes(camera: Camera) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .....core.appearance.appearance import Shows
 from .....core.appearance.mouth import Mouth
 from .....core.appearance.proxy import proxy_layout
 from .....core.geometry.ramp import ramp
@@ -17,11 +18,14 @@ from .....core.head.rims import lid_margins
 from .....core.meshes.surface import lengths
 from .keys import Key
 
-_COVERED_MM = 2.5, 7.0  # by a key's lip, over which the teeth beside it can stand in no longer
+_COVERED_MM, _SHADOW = (1.5, 6.0), 0.7  # by a key's lip, and how much darker that is drawn
+_UNLIKE_MM = 1.0, 2.5  # more of an arch than a key's lips leave, from which it must show teeth
+_BARED_ENOUGH = 0.3, 0.5  # of the height that is wanted
 _FOLD_MM = 1.2  # that is mirrored at a lip or a lid, as the edge itself is half skin
 _PARTED_MM = 5.0, 11.0  # by which teeth are further apart than in the key, with nothing between
-_LEAST_BITE_MM = 1.5
+_LEAST_BITE_MM, _EDGE_MM = 1.5, 2.0  # the last beyond the teeth, so that their edges keep shape
 _IRIS_MM = 7.0, 14.0  # from the pupil, over which the white stops turning with it
+_GAZE_NOISE_MM = 0.8
 _TURNED_MM = 4.5, 7.5  # of a pupil from where the key has it
 
 
@@ -35,29 +39,41 @@ class MouthView:
 
     @classmethod
     def of(
-        cls, sheet: np.ndarray, eye: np.ndarray, mouth: Mouth, teeth_mm: np.ndarray
+        cls, sheet: np.ndarray, eye: np.ndarray, mouth: Mouth, teeth_mm: np.ndarray, depth_mm: float
     ) -> "MouthView":
         rays, points = sheet - eye, sheet
         rays /= np.minimum(rays[:, 2:], -0.5 * lengths(rays)[:, None])
-        edges_mm = teeth_mm + [0, mouth.jaw[1]]
+        edges_mm = mouth.edges_mm(teeth_mm)
         for _ in range(2):
             depths = mouth.arch_depth(points[:, 0]) + _with_jaw(points, edges_mm) * mouth.jaw[2]
-            points = sheet + rays * np.minimum(depths - sheet[:, 2], 0)[:, None]
+            points = sheet + rays * np.minimum(depths - depth_mm - sheet[:, 2], 0)[:, None]
         return cls(points, mouth, edges_mm)
 
-    def in_key(self, key: Key, teeth_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`teeth_mm` are those of the key's person."""
-        edges_mm, with_jaw = teeth_mm + [0, key.mouth.jaw[1]], _with_jaw(self.points, self.edges_mm)
+    def in_key(self, key: Key) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Also a factor on its colour: what the key's lips covered at the sides is in shadow."""
+        bite_mm, key_bite_mm = (max(one[0] - one[1], 0) for one in (self.edges_mm, key.teeth_mm))
+        rigid_mm = min(bite_mm / 3, key_bite_mm / 3, _EDGE_MM) * np.array([-1, 1])
+        with_jaw, heights = _with_jaw(self.points, self.edges_mm + rigid_mm), self.points[:, 1]
         upper = key.mouth.middle - self.mouth.middle
         lower = upper + key.mouth.jaw - self.mouth.jaw
-        upper[1], lower[1] = edges_mm - self.edges_mm
-        pixels = key.camera.project(self.points + upper + with_jaw[:, None] * (lower - upper))
-        lips = (key.camera.project(one) for one in (key.mouth.upper_lip, key.mouth.lower_lip))
-        pixels, covered_mm = _between(pixels, *lips, key.axes)
-        bite_mm, key_bite_mm = (max(one[0] - one[1], 0) for one in (self.edges_mm, edges_mm))
-        is_between = ramp(np.minimum(with_jaw, 1 - with_jaw), 0, 0.12)
-        parted = ramp(np.array(bite_mm - 2 * key_bite_mm), *_PARTED_MM)
-        return pixels, ramp(covered_mm, *_COVERED_MM[::-1]) * (1 - is_between * parted)
+        upper[1], lower[1] = key.teeth_mm - self.edges_mm
+        points = self.points + upper + with_jaw[:, None] * (lower - upper)
+        # Teeth that the key shows only in part are drawn taller, as their roots are not known.
+        wanted_mm, own_mm = (
+            self.mouth.uncovered_mm(self.edges_mm),
+            key.mouth.uncovered_mm(key.teeth_mm),
+        )
+        lacking = np.maximum(1 - (own_mm + 1) / (wanted_mm + 1), 0)
+        points[:, 1] -= lacking[0] * np.maximum(heights - self.edges_mm[0], 0)
+        points[:, 1] += lacking[1] * np.maximum(self.edges_mm.min() - heights, 0)
+        top, bottom = key.camera.project(np.array([key.mouth.upper_lip, key.mouth.lower_lip]))
+        pixels, covered_mm = _between(key.camera.project(points), top, bottom, key.axes)
+
+        is_alike = ramp(wanted_mm - own_mm, *_UNLIKE_MM[::-1])
+        arches = np.maximum(is_alike, ramp(key.source.bared_mm / (wanted_mm + 1), *_BARED_ENOUGH))
+        between = ramp(bite_mm - 2 * key_bite_mm, *_PARTED_MM[::-1])
+        trust = np.interp(with_jaw, [0, 0.06, 0.94, 1], [arches[0], between, between, arches[1]])
+        return pixels, trust, 1 - _SHADOW * ramp(covered_mm, *_COVERED_MM)
 
 
 def _with_jaw(points: np.ndarray, edges_mm: np.ndarray) -> np.ndarray:
@@ -67,23 +83,25 @@ def _with_jaw(points: np.ndarray, edges_mm: np.ndarray) -> np.ndarray:
 
 
 def eyeball_in_key(
-    key: Key, side: int, head: np.ndarray, is_stock: bool
-) -> tuple[np.ndarray, float]:
-    """For the vertices of one eyeball of `head`."""
+    key: Key, side: int, head: np.ndarray, eye: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the vertices of one eyeball of `head`, as a camera at `eye` sees them."""
     model, eyeball = load_head_model(), proxy_layout().eyeballs[side]
-    if is_stock:
-        return key.pixels[eyeball], 1.0
+    if key.source.shows == Shows.STOCK:
+        return key.pixels[eyeball], np.ones(())
     part, lids = model.topology.part(f"{SIDES[side]}_eye"), lid_margins(model, SIDES[side])
     theirs = key.source.frame.head
     now = head[part] + eyeball_sphere(theirs[part])[0] - eyeball_sphere(head[part])[0]
     turning = ramp(lengths(now - now[0]), *_IRIS_MM[::-1])[:, None]
+    turned_mm = float(np.linalg.norm(now[0] - theirs[part.start]))
+    turning *= 1 - _GAZE_NOISE_MM / np.hypot(turned_mm, _GAZE_NOISE_MM)
     points = now + turning * (theirs[part] - now)
     covered_mm = _covered_mm(points, theirs[lids.upper], theirs[lids.lower])
     hidden_mm = _covered_mm(head[part], head[lids.upper], head[lids.lower])
     more_mm = np.maximum(np.abs(covered_mm) - np.abs(hidden_mm), 0)
     points[:, 1] -= np.sign(covered_mm) * (more_mm + np.minimum(more_mm, _FOLD_MM / 2))
-    turned_mm = np.linalg.norm(now[0] - theirs[part.start])
-    return key.camera.project(points), float(ramp(turned_mm, *_TURNED_MM[::-1]))
+    inwards = -key.iris_depth_mm * eye / max(eye[2], np.linalg.norm(eye) / 2)
+    return key.camera.project(points + inwards), ramp(turned_mm, *_TURNED_MM[::-1])
 
 
 def _covered_mm(points: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ from functools import cache, partial
 import cv2
 import numpy as np
 
-from .....core.appearance.appearance import Likeness
-from .....core.appearance.features import Features, region_masks
+from .....core.appearance.appearance import FACE_CENTRE, Likeness
+from .....core.appearance.features import REGIONS, Features, region_masks
 from .....core.appearance.glasses import SLACK_MM
 from .....core.appearance.mouth import Mouth
 from .....core.appearance.proxy import Proxy, proxy_layout
@@ -24,21 +24,23 @@ from .....core.relief.chart import chart_of
 from ..shading import Light, crease_factors
 from .canvas import FRINGE_MM, Canvas
 from .coverage import Coverage
-from .keys import picture_axes
+from .keys import key_bytes, picture_axes
 from .openings import MouthView
-from .person import GLASSES_MARGINS_MM, PersonPictures, Plan, Target
+from .person import GLASSES_MARGINS_MM, PersonPictures, Plan
 from .stock import stock_picture
+from .warp import Target
 
-_HELD_KEYS, _LEAST_HELD_KEYS = 64, 12  # of all the people, and of each
-_BORROWED_STEPS = -30, 4  # anything darker or lighter is more likely glasses or gloss than a fold
-_HULL_SETBACK_MM = 2.0  # in the depth test alone, so that the face's own mesh wins where they meet
+_HELD_BYTES, _LEAST_HELD_KEYS = 400e6, 12  # of all the people, and of each
+_BORROWED_STEPS = -32, -5  # anything darker or lighter is more likely hair or noise than a fold
+_HIDDEN_MM = 4.0, 10.0
+_FLAT_BEHIND_MM, _FLATTENING, _FLAT_FROM_RAD = 12.0, 0.55, 0.25
 
 
 class Part(Enum):
     """How much of a person is drawn."""
 
     WHOLE = auto()
-    FACE_AND_THROAT = auto()  # all that an expression changes
+    WITHOUT_GLASSES = auto()
     FACE = auto()
     LIPS_AND_LIDS = auto()
 
@@ -56,26 +58,30 @@ class PhotoPainter:
     ) -> None:
         """Without `has_folds`, the skin keeps the look that it has at rest."""
         self._face, self._pixel_mm, self._part, self._has_folds = face, pixel_mm, part, has_folds
-        held = max(_HELD_KEYS // len(likeness.people), _LEAST_HELD_KEYS)
-        stock, self._coverage = cache(partial(stock_picture, face)), Coverage()
+        held = max(int(_HELD_BYTES / key_bytes(pixel_mm)) // len(likeness.people), _LEAST_HELD_KEYS)
+        footage_mm = likeness.people[0].pictures[0].camera.pixel_mm(FACE_CENTRE)
+        stock, self._coverage = cache(partial(stock_picture, face, footage_mm)), Coverage()
         self._people = [PersonPictures(one, pixel_mm, held, stock) for one in likeness.people]
         self._wearer = self._people[likeness.hair or 0]
         self.proxy = proxy = Proxy(face.neutral, self._wearer.person.hull_on(face.neutral))
-        self._shares = _shares(likeness, part, self._wearer)
+        self._shares = _shares(likeness, part)
         model, layout = load_head_model(), proxy.layout
-        has_hull = part in (Part.WHOLE, Part.FACE_AND_THROAT)
+        has_hull = part in (Part.WHOLE, Part.WITHOUT_GLASSES)
         self._faces = layout.faces if has_hull else layout.head_faces
+        self._drawn = np.flatnonzero(sum(self._shares))[::3]
         self._fringe_px = FRINGE_MM / pixel_mm * has_hull
         # Lips and lids may fold, and must not open a hole where they do.
         folding = np.minimum(regions_of(model).from_lips_mm, regions_of(model).from_lids_mm)
         self._two_sided = layout.spread(folding < 15)[self._faces[:, 0]] > 0
         self._texels = np.column_stack([layout.spread(one) for one in chart_of(model).texels.T])
         is_skin = layout.spread(regions_of(model).face * (folding > 3))
-        self._regions = region_masks(proxy.rest)
-        self._folding_skin = is_skin[:, None] * self._regions
+        self._folding_skin = is_skin[:, None] * region_masks(proxy.rest)
         self._at_rest, self._teeth_mm = (
             Features.of(face.neutral, face.neutral),
             _teeth(face, likeness),
+        )
+        self._teeth_depth_mm = float(
+            np.dot(likeness.shares, [k.depths_mm[1] for k in likeness.people])
         )
 
     def draw(
@@ -84,30 +90,30 @@ class PhotoPainter:
         camera: Camera,
         head_from_torso: Rigid,
         light: Light | None = None,
-        opacities: np.ndarray | None = None,
+        opacity: np.ndarray | float = 1.0,
     ) -> np.ndarray:
         """uint8 RGBA, multiplied by its opacity. `camera` is in the head's frame.
 
-        `opacities` (4,) are those of the face's regions, by default 1.
+        `opacity` may be (N,), for the proxy's vertices.
         """
         vertices = self.proxy.vertices(frame.head_vertices, head_from_torso)
+        vertices = self._flattened(vertices, camera.position)
         whole = np.zeros((camera.size[1], camera.size[0], 4), np.uint8)
-        drawn = vertices[sum(self._shares) > 0][::3]
+        drawn = vertices[self._drawn]
         if not (
             found := camera.window(camera.project(drawn), self._fringe_px + 4 / self._pixel_mm)
         ):
             return whole
         window, camera = found
-        pixels, depths = project_mesh(camera, vertices)
-        depths[self.proxy.layout.hull] += _HULL_SETBACK_MM
+        pixels, depths = self.proxy.project(camera, vertices)
         canvas = Canvas(pixels, depths, self._faces, self._two_sided, camera.size, self._fringe_px)
         target = self._target(frame, camera, head_from_torso, vertices, canvas, light)
-        self._coverage.add(camera.position, target.features)
-        opacity = 1 if opacities is None else self._regions @ opacities.astype(np.float32)
         plans = {
             one: one.plan(target, own * opacity)
             for one, own in zip(self._people, self._shares, strict=True)
         }
+        has_stock_teeth = any(plan.has_stock_teeth for plan in plans.values())
+        self._coverage.add(camera.position, target.features, has_stock_teeth)
         for pictures, plan in plans.items():
             for layer in plan.layers:
                 canvas.add(layer)
@@ -119,16 +125,34 @@ class PhotoPainter:
             self._add_glasses(whole[window], canvas.depth, target, plans[self._wearer])
         return whole
 
+    def nearest_mm(self, features: Features, camera: Camera, head_from_torso: Rigid) -> np.ndarray:
+        """(4,) for each of the face's regions, how unlike the best key picture is."""
+        choice = self._wearer.selector.choose(features, camera.position, head_from_torso)
+        return choice.nearest_mm[: len(REGIONS)]
+
     def warnings(self) -> list[str]:
         """About the frames that have been drawn."""
         found = [
             warning
             for one in self._people
             for warning in self._coverage.warnings(
-                one.person, one.selector.features, one is self._wearer and self._part is Part.WHOLE
+                one.selector, one is self._wearer and self._part is Part.WHOLE
             )
         ]
         return list(dict.fromkeys(found))
+
+    def _flattened(self, points: np.ndarray, eye: np.ndarray) -> np.ndarray:
+        """Beyond the filmed views, the sides of the head have few pixels to stretch. So all behind
+        the cheeks moves towards the nearest filmed view, which sees no change, and turns less.
+        """
+        way = unit(eye - FACE_CENTRE)
+        filmed = self._wearer.selector.nearest_filmed(way)
+        share = _FLATTENING * ramp(np.linalg.norm(way - filmed), 0, _FLAT_FROM_RAD)
+        if self._part is not Part.WHOLE or not share:
+            return points
+        rays = unit(FACE_CENTRE + np.linalg.norm(eye) * filmed - points)
+        behind_mm = np.logaddexp(0, (-points @ filmed - _FLAT_BEHIND_MM) / 5) * 5
+        return (points + (share * behind_mm)[:, None] * rays).astype(np.float32)
 
     def _target(
         self,
@@ -142,7 +166,9 @@ class PhotoPainter:
         head, neutral, layout = frame.head_vertices, self._face.neutral, self.proxy.layout
         normals, eye = vertex_normals(vertices, layout.faces), camera.position.astype(np.float32)
         normals[layout.sheet] = unit(eye)
-        features = Features.of(head, neutral)
+        features, hidden = Features.of(head, neutral), ramp(canvas.behind_mm(), *_HIDDEN_MM)
+        if not features.gaps_mm[2]:
+            hidden[layout.sheet] = 1
         return Target(
             head,
             head_from_torso,
@@ -151,17 +177,25 @@ class PhotoPainter:
             picture_axes(camera),
             features,
             features if self._has_folds else self._at_rest,
-            MouthView.of(vertices[layout.sheet], eye, Mouth.of(head, neutral), self._teeth_mm),
+            MouthView.of(
+                vertices[layout.sheet],
+                eye,
+                Mouth.of(head, neutral),
+                self._teeth_mm,
+                self._teeth_depth_mm,
+            ),
+            normals,
             dot(normals, unit(eye - vertices)),
+            hidden,
             canvas.beyond_px() * np.float32(self._pixel_mm),
             light(normals).astype(np.float32) if light else np.ones(len(normals), np.float32),
         )
 
     def _add_creases(self, canvas: Canvas, creases: np.ndarray, plans: list[Plan]) -> None:
-        """The performer's, where these people never made the expression and have no folds for it."""
+        """The performer's, where these people never made the expression and so have no folds."""
         unexplained = np.mean([plan.choice.unexplained[:4] for plan in plans], axis=0)
         if unexplained.max() > 0.02:
-            factors = crease_factors(creases.clip(*_BORROWED_STEPS))
+            factors = crease_factors(creases.clip(*_BORROWED_STEPS) - np.int8(_BORROWED_STEPS[1]))
             canvas.shade(factors, self._texels, self._folding_skin @ unexplained)
 
     def _add_glasses(
@@ -169,14 +203,15 @@ class PhotoPainter:
     ) -> None:
         glasses = self._wearer.person.glasses
         assert glasses
-        ribbons = glasses.ribbons(target.camera.position, GLASSES_MARGINS_MM)
+        eye = target.camera.position
+        ribbons = self._flattened(glasses.ribbons(eye, GLASSES_MARGINS_MM), eye)
         if not (found := target.camera.window(target.camera.project(ribbons), 1)):
             return
         (window, camera), faces = found, glasses.ribbon_faces
         strip = Canvas(
             *project_mesh(camera, ribbons), faces, np.ones(len(faces), bool), camera.size, 0
         )
-        for layer in self._wearer.glasses_layers(target, plan.choice):
+        for layer in self._wearer.glasses_layers(plan.choice):
             strip.add(layer)
         frame = strip.cutout() * (strip.depth < depth[window] + SLACK_MM)[..., None]
         cutout[window] = laid_over(frame, cutout[window])
@@ -188,14 +223,12 @@ def laid_over(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return cv2.add(above, cv2.multiply(np.ascontiguousarray(below), clear, scale=1 / 255))
 
 
-def _shares(likeness: Likeness, part: Part, wearer: PersonPictures) -> list[np.ndarray]:
+def _shares(likeness: Likeness, part: Part) -> list[np.ndarray]:
     """For each person (N,). Faces are mixed, and all the rest is the wearer's."""
     mixed = proxy_layout().spread(_lips_and_lids() if part is Part.LIPS_AND_LIDS else _inner_face())
     shares = [np.float32(share) * mixed for share in likeness.shares]
-    if part is Part.WHOLE:
+    if part in (Part.WHOLE, Part.WITHOUT_GLASSES):
         shares[likeness.hair or 0] += 1 - mixed
-    elif part is Part.FACE_AND_THROAT:
-        shares[likeness.hair or 0] += np.maximum(wearer.selector.on_face - mixed, 0)
     return shares
 
 

@@ -19,13 +19,14 @@ from ..look import Look
 from ..painter import SAMPLES, HeadPainter
 
 _BARING = {"jawOpen": 0.45, "mouthSmile": 0.6, "mouthUpperUp": 0.9, "mouthLowerDown": 0.6}
+_BARED_MM, _BLUR_PX = 7.0, 0.6
 _STARING = {"eyeWide": 1.0}
 _SIZE, _PIXEL_MM, _DISTANCE_MM = (256, 352), 0.45, 900.0
 _CENTRE, _LAMP = FACE_CENTRE - [0, 25, 0], np.array([-0.3, 0.33, 0.9])
 
 
-def stock_picture(face: Face) -> tuple[KeyPicture, np.ndarray]:
-    """And the heights (2,) of its teeth's edges, at rest."""
+def stock_picture(face: Face, footage_mm: float) -> tuple[KeyPicture, np.ndarray]:
+    """As blurred as footage with such pixels; and the heights (2,) of its teeth's edges at rest."""
     model, still = load_head_model(), Rigid.identity()
     weights = expression_weights(_BARING | _STARING)
     head = HeadRig(model, face.neutral, model.expressions).pose(weights)
@@ -37,6 +38,9 @@ def stock_picture(face: Face) -> tuple[KeyPicture, np.ndarray]:
         _LAMP,
     )
     bgr = cv2.cvtColor(cv2.resize(samples, _SIZE, interpolation=cv2.INTER_AREA), cv2.COLOR_RGBA2BGR)
+    bgr = cv2.GaussianBlur(bgr, None, _BLUR_PX * footage_mm / _PIXEL_MM)
     jpeg = cv2.imencode(".jpg", bgr)[1].tobytes()
-    picture = KeyPicture(KeyFrame(head, still, still), camera, Shows.STOCK, jpeg, b"")
+    picture = KeyPicture(
+        KeyFrame(head, still, still), camera, Shows.STOCK, jpeg, b"", bared_mm=np.full(2, _BARED_MM)
+    )
     return picture, face.neutral[list(incisors()), 1]
