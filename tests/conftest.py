@@ -14,6 +14,7 @@ pytest_plugins = [
         "animations",
         "boards",
         "clicks",
+        "portrait",
         "recording",
         "rgbd_scan",
         "single_video",
@@ -26,6 +27,7 @@ pytest_plugins = [
 LONGEST_FIRST = (
     "tests/apps/jobs/reconstruction/test_job.py",
     "animations",
+    "portrait",
     "rgbd_scan",
     "tests/apps/jobs/test_batch.py",
     "single_video",
@@ -67,10 +69,12 @@ def each_complexion_is_painted_once():
 
 
 @pytest.fixture
-def small_textures(monkeypatch):
-    """Saves seconds where only geometry is judged. Fixtures of a wider scope keep the full size."""
+def geometry_only(monkeypatch):
+    """A small texture and no appearance, which saves seconds. Wider fixtures keep both whole."""
     for module in ("pipeline", "actors.from_scan"):
         monkeypatch.setattr(f"mien.recon.{module}.bake_texture", partial(bake_texture, size=256))
+    monkeypatch.setattr("mien.recon.pipeline.appearance_of_take", lambda *_: None)
+    monkeypatch.setattr("mien.apps.jobs.actor.likeness_of_actor", lambda _: None)
 
 
 @pytest.fixture(scope="session")

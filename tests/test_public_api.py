@@ -5,12 +5,12 @@ import pytest
 
 PROMISED = {
     "mien.apps": "Batch Calibration CalibrationCheck Evaluation ExpressionModel LiveFrame Look "
-    "Phases Recording Reenactment StimulusSet align animate apply_makeup attenuate batch "
+    "Phases Recording Reenactment Rendering StimulusSet align animate apply_makeup attenuate batch "
     "blend build_model "
     "calibrate check_calibration collect convert_calibration evaluate export "
     "find_phases fit_pca hold import_take make_actor make_board make_stimuli makeup_template "
     "mirror mix_regions morph move_head reconstruct record reenact refine_calibration "
-    "render retime reverse set_gaze track_live train_detail transfer trim ",
+    "render render_to retime reverse set_gaze track_live train_detail transfer trim ",
     "mien.calib": "Board calibrate_lens read_calibration",
     "mien.capture": "Person RigStatus Simulation arc_rig make_keys run_node simulate_take ",
     "mien.core": "EXPRESSION_NAMES Actor Animation Camera Face Frame MienError Performance "

@@ -38,7 +38,7 @@ def render(
     sound: Annotated[bool, typer.Option(help="Keep the performance's sound in a video.")] = True,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw a performance as the person looked, with their hair, teeth and clothes.
+    """Draw a performance as the person looked, hair and all.
 
     A folder gets 00000.png and so on, with a transparent background.
 

@@ -74,6 +74,8 @@ def export(
     output = Path(output)
     chosen = _format_of(output)
     gltf.check_tolerance(tolerance_mm)
+    if worn and output.suffix.lower() == ".csv":
+        raise MienError(f"{output} holds no meshes, so it cannot wear anything. Leave out --worn.")
     if isinstance(performance, str | Path) and is_actor(performance):
         performance = Actor.open(performance)
     if isinstance(actor := performance, Actor):

@@ -62,7 +62,7 @@ class Glasses:
         right = unit(np.cross(forward, [0, 1, 0]))
         axes, distance_mm = (
             np.array([right, np.cross(forward, right), forward]),
-            np.linalg.norm(eye),
+            np.linalg.norm(eye - self.points.mean(axis=0)),
         )
 
         def seen(points: np.ndarray) -> np.ndarray:

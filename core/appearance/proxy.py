@@ -23,6 +23,7 @@ from .hull import COLUMNS, ROWS, hull_faces, hull_points, with_head
 
 _BEYOND_FACE_MM = 8.0  # of the template's skin, so that it overlaps the hull
 _SHEET_ROWS = 28
+_CARRIERS, _CARRIED_MM = 24, (120.0, 15.0)  # skin vertices that move a hull's point, and how far
 _SETBACKS_MM = [-95, -75], [10.0, 1.5]  # heights, and the hull's there: most at the throat
 
 
@@ -87,10 +88,24 @@ def _lip_columns(
 
 
 class Proxy:
-    def __init__(self, neutral: np.ndarray, hull_mm: np.ndarray) -> None:
-        self.layout, self._hull = proxy_layout(), hull_points(hull_mm).reshape(-1, 3)
+    def __init__(
+        self, neutral: np.ndarray, hull_mm: np.ndarray, moves: np.ndarray | float = 0.0
+    ) -> None:
+        """`moves` (R * C, 3) take the hull's points off their rays."""
+        self.layout, self._hull_mm = proxy_layout(), hull_mm
+        self._hull = hull_points(hull_mm).reshape(-1, 3) + moves
         self.rest, (x, y, _) = self._unposed(neutral), self._hull.T
         self._setbacks_mm = np.interp(y + np.maximum(np.abs(x) - 45, 0), *_SETBACKS_MM).astype("f")
+
+    def around(self, neutral: np.ndarray) -> "Proxy":
+        """For another head, such as a morph's. The hull goes with the skin, so no seam shows."""
+        skin = self.rest[: len(self.layout.skin)]
+        if np.allclose(moves := neutral[self.layout.skin] - skin, 0, atol=1e-3):
+            return self
+        apart_mm, near = cKDTree(skin).query(self._hull, _CARRIERS)
+        weights = 1 / (apart_mm**2 + 1)
+        carried = np.einsum("hk,hkx->hx", weights / weights.sum(axis=1)[:, None], moves[near])
+        return Proxy(neutral, self._hull_mm, carried * ramp(apart_mm[:, :1], *_CARRIED_MM))
 
     def vertices(self, head: np.ndarray, head_from_torso: Rigid) -> np.ndarray:
         """(N, 3) float32 in the head's frame, for a head (V, 3)."""

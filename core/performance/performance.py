@@ -94,7 +94,7 @@ class Performance:
 
     @property
     def digest(self) -> str:
-        """Equal for performances whose meshes, frames and textures are equal."""
+        """Equal for performances whose meshes, frames, textures and appearances are equal."""
         records = sorted((name, *dict(one).values()) for name, one in self._manifest.files.items())
         return hashlib.sha256(repr(records).encode()).hexdigest()[:16]
 

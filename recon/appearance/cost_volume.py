@@ -12,7 +12,7 @@ from ...core.parallel import kernel, single
 
 _MOST_DIFFERENCE = single(2.0)  # in local deviations; a larger one is an occlusion or a gloss
 _HUBER = single(0.5)  # candidates per ray, up to which a slope costs its square
-_COUPLINGS = np.geomspace(30, 0.3, 12)  # Liu's theta, in squared candidates
+_COUPLINGS = np.geomspace(30, 0.3, 20)  # Liu's theta, in squared candidates
 _STEPS = 8  # of the smoothing, between two searches
 _DUAL_STEP = _PRIMAL_STEP = single(0.35)  # their product stays under 1/8
 

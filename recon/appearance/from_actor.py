@@ -50,7 +50,11 @@ def _of_scan(actor: Actor) -> Likeness | None:
     known = Known(True, np.vstack([surface, *([actor.bust.vertices] if actor.bust else [])]))
     ordered = list(dict.fromkeys([frames[home], *frames]))
     person = capture_appearance(actor.neutral, [camera], ordered, shots, known)
-    return Likeness((person,)) if person else None
+    if person is None:
+        return None
+    # The face turns from the light, which must not be taken for a change of exposure.
+    as_lit = tuple(replace(one, gains=np.ones(3)) for one in person.pictures)
+    return Likeness((replace(person, pictures=as_lit),))
 
 
 def _still_pictures(actor: Actor, eyes: Eyes, person: Appearance) -> Iterator[KeyPicture]:

@@ -139,7 +139,7 @@ def views_of(
 
 def _edges_from(views: Sequence[View], direction: np.ndarray, least: float) -> list[_Edges]:
     """Of a few well-spread views, from among those within the cosine `least` of `direction`."""
-    ways = np.array([unit(camera.position - FACE_CENTRE) for camera, _ in views])
+    ways = np.array([unit(camera.position - FACE_CENTRE) for camera, _ in views]).reshape(-1, 3)
     if not len(near := np.flatnonzero(ways @ direction > least)):
         return []
     first = int((ways[near] @ direction).argmax())

@@ -17,6 +17,7 @@ _MM_PER_RAD = 7.0  # a turn that changes the picture as much as this motion of t
 _SAME_MM = 0.25  # frames closer than this only differ by noise
 _UNMATCHED, _MOVED_MM = (0.6, 0.2), (5.0, 2.0)
 _LEAST_QUALITY = 0.5  # of the best frame's
+_FIRST_FAVOURED = 0.9  # the trust at which a frame is as good as a later twin
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,9 @@ class KeyFrameChooser:
         trusts = np.array([one.trust * one.frame.quality for one in self._kept])
         need = (nearest + 0.3 * second) * (0.05 + ramp(trusts / (trusts.max() + 1e-9), 0.1, 0.7))
         if len(self._kept) <= self._most:
-            need[nearest >= _SAME_MM] = np.inf
+            # Of twins the first stays, or else one key would creep along with a slow movement.
+            need = np.where(nearest < _SAME_MM, trusts, np.inf)
+            need[-1] *= _FIRST_FAVOURED
         need[[one.number == self.reference for one in self._kept]] = np.inf
         return int(need.argmin())
 

@@ -146,7 +146,14 @@ def mirror(performance: Input, output: Output, overwrite: Overwrite = False) -> 
 
 
 def morph(
-    performances: Inputs, output: Output, weights: Weights = None, overwrite: Overwrite = False
+    performances: Inputs,
+    output: Output,
+    weights: Weights = None,
+    hair: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, help="Whose to wear: 1 is the first's, and 0 is none."),
+    ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Show the first expression on a face between all of theirs.
 
@@ -154,7 +161,13 @@ def morph(
     Example:
       mien expression morph p01-smile p02-frown --weights 0.7,0.3 -o mostly-p01
     """
-    face = apps.morph(performances, numbers("--weights", weights))
+    if hair is not None and hair > len(performances):
+        raise MienError(f"--hair is {hair}, but the faces number only {len(performances)}.")
+    shares = numbers("--weights", weights)
+    if hair is None:
+        face = apps.morph(performances, shares)
+    else:
+        face = apps.morph(performances, shares, hair=hair - 1 if hair else None)
     save(apps.transfer(performances[0], face), output, overwrite)
 
 

@@ -92,6 +92,7 @@ class Measures(BaseModel):
     max_displacement_mm: float  # of any point of the face
     luminance: float
     contrast: float
+    clamped: bool = False  # the first release held poses within an actor's scan
     warnings: list[str] = []  # of what the footage never showed
 
 

@@ -36,7 +36,7 @@ def row_of(clip: Clip, measures: Measures) -> Row:
         "view_yaw_deg": clip.look.view[0],
         "view_pitch_deg": clip.look.view[1],
         "frame_count": measures.frames,
-        **measures.model_dump(exclude={"frames", "warnings"}),
+        **measures.model_dump(exclude={"frames", "clamped", "warnings"}),
         "quality": round(clip.quality, 3),
         "warnings": _BETWEEN_WARNINGS.join(warnings_of(clip, measures)),
     }
@@ -44,7 +44,9 @@ def row_of(clip: Clip, measures: Measures) -> Row:
 
 def warnings_of(clip: Clip, measures: Measures) -> tuple[str, ...]:
     face = clip.expression.name if clip.target.face is None else clip.target.name
-    return (*clip.warnings, *(f"{face}: {warning}" for warning in measures.warnings))
+    clamped = f"In {clip.stem} the pose goes beyond the actor's scan, and was clamped."
+    drawn = [f"{face}: {warning}" for warning in measures.warnings] + [clamped] * measures.clamped
+    return (*clip.warnings, *drawn)
 
 
 def tables(title: str, rows: Sequence[Row], recipe: Recipe, recipe_text: str) -> dict[str, str]:

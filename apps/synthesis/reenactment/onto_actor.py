@@ -3,8 +3,10 @@
 import numpy as np
 
 from ....core.actor import Actor
+from ....core.appearance.appearance import Appearance
 from ....core.cameras.camera import seen_from
 from ....core.errors import MienError
+from ....core.geometry.rigid import Rigid
 from ....core.performance.frame import PerformanceFrame
 from ..editing.morphing import face_of
 from ..rendering.look import WhiteBalance
@@ -13,7 +15,7 @@ from ..rendering.white_balance import balanced, cast_gains
 from .background import Background, backdrop, before, upright_camera
 from .retargeting import Amounts, Retargeter
 
-_MOST_PX = 2048
+_MOST_PX, _NEAR_RAD = 2048, 0.3
 
 
 class ActorRenderer:
@@ -32,7 +34,7 @@ class ActorRenderer:
                 f"{face.name} has no appearance, as actors of Mien's first release had one only "
                 "from an RGB-D scan. Make the actor again, or reenact --onto a video of the person."
             )
-        self.camera, self.home = upright_camera(person).at_most(most_px), person.home
+        self.camera, self.home = upright_camera(person).at_most(most_px), _rest(actor, person)
         self._gains, self._pivots = cast_gains(face, balance), actor.skeleton.joints.astype(float)
         self._room = backdrop(person, background, self.camera.size)
         self._room = balanced(self._room, self._gains) if background is None else self._room
@@ -51,3 +53,10 @@ class ActorRenderer:
 
     def warnings(self) -> list[str]:
         return self._painter.warnings()
+
+
+def _rest(actor: Actor, person: Appearance) -> Rigid:
+    """The pose that a scan began in, if that was near its most frontal picture's."""
+    turn = (person.home.inverse() @ actor.world_from_head).rotation_vector
+    is_near = actor.sweep is not None and np.linalg.norm(turn) < _NEAR_RAD
+    return actor.world_from_head if is_near else person.home

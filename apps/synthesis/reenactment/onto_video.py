@@ -30,7 +30,9 @@ from ..rendering.photographic.painter import Part, PhotoPainter
 _REACH_MM, _WINDOW_MM = 4.0, 50.0  # beyond the face: over which the rest gives way, and is redrawn
 _REACH_PER_MM = 1.5  # more, for each that the face's edge moves
 _SMOOTH_MM, _CELL_MM = 1.0, 1.5
-_THROAT_PER_MM = 1.6  # that is redrawn, for each that the chin moves
+# Of the neck that is redrawn, and more for each mm of the jaw's motion. It is generous, as one
+# camera tracks a dropped chin too high, and its true edge must not stay on the throat.
+_NECK_MM, _NECK_PER_MM, _UNDER_CHIN_MM = (12.0, 45.0), 2.0, (55.0, 30.0)
 _MOBILE_MM = 0.5, 4.0  # of all the expression units together
 _OWN_FRAME_FAVOUR, _FAINT = 2.0, 0.02
 _THROAT_MM, _UNCOVERED_MM = (3.0, 12.0), (0.3, 1.5)  # of the jaw's motion, and of a gap's change
@@ -58,6 +60,7 @@ class VideoRenderer:
         x, y, z = proxy.rest.T
         self._on_face = ramp(proxy.from_face_mm, 8, 0) * ramp(z, -40, -15)
         self._below = ramp(y + 0.3 * np.abs(x), -55, -75)
+        self._neck_mm = np.interp(ramp(np.abs(x), *_UNDER_CHIN_MM), [0, 1], _NECK_MM)
         edges_mm = regions.from_lids_mm, regions.from_lids_mm, regions.from_lips_mm
         near = [np.maximum(ramp(one, 7, 3), ~model.vertices_of("head", "neck")) for one in edges_mm]
         self._openings = np.column_stack([*map(proxy.layout.spread, near)]) * self._regions[:, 1:]
@@ -112,7 +115,7 @@ class VideoRenderer:
         # Only the keys can uncover teeth, a throat or an eye, where a warp would stretch them.
         gaps_mm = now.gaps_mm - then.gaps_mm
         jaw_mm = np.linalg.norm((wanted - filmed)[incisors()[1]])
-        reach_mm = _THROAT_MM[1] + _THROAT_PER_MM * jaw_mm
+        reach_mm = self._neck_mm + _NECK_PER_MM * jaw_mm
         throat = (
             self._below * ramp(self._from_face_mm / reach_mm, 1, 0.65) * ramp(jaw_mm, *_THROAT_MM)
         )

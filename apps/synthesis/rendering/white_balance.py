@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from ....core.geometry.ramp import ramp
 from ....core.head.model import load_head_model
 from ....core.head.regions import face_areas, plain_skin
 from ....core.performance.face import Face
@@ -12,7 +13,7 @@ _LUMA = np.array([0.2126, 0.7152, 0.0722])
 # In white light, skin of any shade lies near the line between these logarithms of red and of blue
 # over green, in sRGB: from the palest to the darkest.
 _SKIN_HUES = np.array([[0.18, -0.08], [0.38, -0.25]])
-_GREY_WITHIN = 0.02
+_GREY_WITHIN, _PALE_TO_DARK = 0.02, (190.0, 60.0)
 _MOST_CHANGE = 0.7  # a channel that is weaker than that holds little but noise
 
 
@@ -25,7 +26,8 @@ def cast_gains(face: Face, setting: WhiteBalance) -> np.ndarray:
     hue, wanted = np.log(colour[[0, 2]] / colour[1]), np.zeros(2)
     if setting == "auto" and np.abs(hue).max() > _GREY_WITHIN:  # greyscale footage stays grey
         palest, way = _SKIN_HUES[0], np.diff(_SKIN_HUES, axis=0)[0]
-        wanted = palest + way * np.clip((hue - palest) @ way / (way @ way), 0, 1)
+        deepest = ramp(colour @ _LUMA, *_PALE_TO_DARK)  # bright skin of a deep hue looks burnt
+        wanted = palest + way * np.clip((hue - palest) @ way / (way @ way), 0, deepest)
     gains = np.exp(np.insert(np.clip(wanted - hue, -_MOST_CHANGE, _MOST_CHANGE), 1, 0))
     return gains * (colour @ _LUMA) / (gains * colour @ _LUMA)
 

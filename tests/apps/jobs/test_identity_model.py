@@ -173,7 +173,7 @@ def test_the_prior_helps_members_and_does_not_harm_strangers(model, people, lab)
     assert np.mean(ratios[3:]) < 1.03  # any one of them may gain or lose about 7%
 
 
-@pytest.mark.usefixtures("small_textures")
+@pytest.mark.usefixtures("geometry_only")
 def test_a_reconstruction_uses_the_model_and_records_it(tmp_path, model_file, lab, monkeypatch):
     sitting = Simulation(arc_rig(2, (320, 240)), Person(1), "still", frames=1)
     take, fitted = simulate_take(tmp_path, sitting), []

@@ -29,7 +29,7 @@ def test_cameras_lag_jitter_drop_and_are_unplugged_as_the_rig_file_says(lab):
     assert open_take(lab.take).missing["loose"] == [*range(15, 30)]
 
 
-@pytest.mark.usefixtures("small_textures")
+@pytest.mark.usefixtures("geometry_only")
 def test_two_nodes_record_a_board_and_a_face_that_reconstructs_accurately(lab, model):
     lab.write_rig(a="west", b="east")
     cameras = {"left": ("west", 0), "front": ("east", 8), "right": ("west", 0)}

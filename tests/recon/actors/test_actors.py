@@ -57,7 +57,7 @@ def test_blendshapes_are_like_the_templates_and_a_blink_closes(actor, model):
     assert lid_seam(model, "left").gap_mm(shut).max() < 0.3
 
 
-@pytest.mark.usefixtures("small_textures")
+@pytest.mark.usefixtures("geometry_only")
 def test_frames_that_are_lost_are_named_and_left_out(actor, scan, swivel, tmp_path, off_skin_mm):
     take = Path(shutil.copytree(scan, tmp_path / "take"))
     files = sorted((take / "depth/cam1").iterdir())

@@ -9,7 +9,7 @@ from mien.apps.jobs.study import Study
 from mien.capture.simulation import Occluder
 from mien.core import EXPRESSION_NAMES, MienError, Performance, load_calibration, save_calibration
 
-pytestmark = [pytest.mark.usefixtures("small_textures"), pytest.mark.xdist_group("single_video")]
+pytestmark = [pytest.mark.usefixtures("geometry_only"), pytest.mark.xdist_group("single_video")]
 
 
 def weight(performance, unit):

@@ -84,7 +84,7 @@ def test_bad_depth_is_named(take, tmp_path, change, message):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.usefixtures("small_textures")
+@pytest.mark.usefixtures("geometry_only")
 def test_depth_in_another_unit_and_size_with_a_gap_serves_once_it_is_told(
     take, tmp_path, off_skin_mm
 ):
@@ -97,7 +97,7 @@ def test_depth_in_another_unit_and_size_with_a_gap_serves_once_it_is_told(
     assert np.median(off_skin_mm(FILMING.true_vertices(1), result[1].vertices)) < 0.8
 
 
-@pytest.mark.usefixtures("small_textures")
+@pytest.mark.usefixtures("geometry_only")
 def test_several_cameras_go_on_without_depth_that_does_not_fit(take, tmp_path):
     options = spoiled(take, tmp_path / "depth", lambda mm: mm + 30)
     assert "was not used" in reconstruct(take, tmp_path / "out", **options).warnings[0]

@@ -41,7 +41,8 @@ class Coverage:
         if is_whole and (np.maximum(low - least[:2], most[:2] - high) > _SLACK_DEG).any():
             yield (
                 f"The head is shown from {_spans(least, most)}, but was filmed only from "
-                f"{_spans(low, high)}. What lies beyond is stretched: choose a nearer view."
+                f"{_spans(low, high)}. What lies beyond is stretched: keep within "
+                f"{_spans(low - _SLACK_DEG, high + _SLACK_DEG)}."
             )
         if self._has_stock_teeth:
             is_partly = gaps_mm[:, 2].max() > _PARTED_MM
@@ -57,4 +58,4 @@ def _spans(low: np.ndarray, high: np.ndarray) -> str:
     yaw, pitch = (
         " to ".join(dict.fromkeys(str(round(end[axis])) for end in (low, high))) for axis in (0, 1)
     )
-    return f"{yaw} degrees to their left and {pitch} up"
+    return f"yaw {yaw} and pitch {pitch} degrees"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .....core.appearance.appearance import Shows
+from .....core.appearance.appearance import Appearance, Likeness, Shows
 from .....core.appearance.mouth import Mouth
 from .....core.appearance.proxy import proxy_layout
 from .....core.geometry.ramp import ramp
@@ -24,9 +24,38 @@ _BARED_ENOUGH = 0.3, 0.5  # of the height that is wanted
 _FOLD_MM = 1.2  # that is mirrored at a lip or a lid, as the edge itself is half skin
 _PARTED_MM = 5.0, 11.0  # by which teeth are further apart than in the key, with nothing between
 _LEAST_BITE_MM, _EDGE_MM = 1.5, 2.0  # the last beyond the teeth, so that their edges keep shape
+_SEEN_MM, _MOST_STRETCH = 2.0, 1.2  # of teeth, in length
+_SHORT_MM, _STOCK_MM = (4.0, 2.5), (9.0, 3.5)  # that may always show of their own, and of others
+_DEEPER_MM, _DEPTH_SHADOW = (1.0, 6.0), 0.85  # of a bite beyond the key's, which shows the dark
 _IRIS_MM = 7.0, 14.0  # from the pupil, over which the white stops turning with it
 _GAZE_NOISE_MM = 0.8
 _TURNED_MM = 4.5, 7.5  # of a pupil from where the key has it
+
+
+@dataclass(frozen=True, eq=False)
+class Teeth:
+    """A face's, mixed from its people's. Pairs are the upper and the lower."""
+
+    edges_mm: np.ndarray  # (2,) heights at rest
+    longest_mm: np.ndarray  # (2,) that may show
+    depth_mm: float  # behind the usual arch
+
+    @classmethod
+    def of(cls, neutral: np.ndarray, likeness: Likeness) -> "Teeth":
+        people, shares = likeness.people, np.array(likeness.shares)
+        unusual_mm = [k.teeth_mm - Mouth.of(k.neutral, k.neutral).usual_teeth_mm for k in people]
+        return cls(
+            Mouth.of(neutral, neutral).usual_teeth_mm + shares @ unusual_mm,
+            shares @ [_longest_mm(one) for one in people],
+            float(shares @ [one.depths_mm[1] for one in people]),
+        )
+
+
+def _longest_mm(person: Appearance) -> np.ndarray:
+    mouths = (Mouth.of(one.head, person.neutral) for one in {k.frame for k in person.pictures})
+    filmed_mm = np.max([k.uncovered_mm(k.edges_mm(person.teeth_mm)) for k in mouths], axis=0)
+    were_seen = np.max([one.bared_mm for one in person.pictures], axis=0) > _SEEN_MM
+    return np.maximum(_MOST_STRETCH * filmed_mm, np.where(were_seen, _SHORT_MM, _STOCK_MM))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +67,12 @@ class MouthView:
     edges_mm: np.ndarray  # (2,) heights of the upper and the lower teeth's edges, now
 
     @classmethod
-    def of(
-        cls, sheet: np.ndarray, eye: np.ndarray, mouth: Mouth, teeth_mm: np.ndarray, depth_mm: float
-    ) -> "MouthView":
-        rays, points = sheet - eye, sheet
+    def of(cls, sheet: np.ndarray, eye: np.ndarray, mouth: Mouth, teeth: "Teeth") -> "MouthView":
+        rays, points, depth_mm = sheet - eye, sheet, teeth.depth_mm
         rays /= np.minimum(rays[:, 2:], -0.5 * lengths(rays)[:, None])
-        edges_mm = mouth.edges_mm(teeth_mm)
+        edges_mm = mouth.edges_mm(teeth.edges_mm)
+        # Teeth go with a lip that rises further than it ever did, or they would grow into fangs.
+        edges_mm += np.maximum(mouth.uncovered_mm(edges_mm) - teeth.longest_mm, 0) * [1, -1]
         for _ in range(2):
             depths = mouth.arch_depth(points[:, 0]) + _with_jaw(points, edges_mm) * mouth.jaw[2]
             points = sheet + rays * np.minimum(depths - depth_mm - sheet[:, 2], 0)[:, None]
@@ -73,7 +102,11 @@ class MouthView:
         arches = np.maximum(is_alike, ramp(key.source.bared_mm / (wanted_mm + 1), *_BARED_ENOUGH))
         between = ramp(bite_mm - 2 * key_bite_mm, *_PARTED_MM[::-1])
         trust = np.interp(with_jaw, [0, 0.06, 0.94, 1], [arches[0], between, between, arches[1]])
-        return pixels, trust, 1 - _SHADOW * ramp(covered_mm, *_COVERED_MM)
+        light = 1 - _SHADOW * ramp(covered_mm, *_COVERED_MM)
+        if key.source.shows != Shows.STOCK:
+            deeper = _DEPTH_SHADOW * ramp(bite_mm - _MOST_STRETCH * key_bite_mm, *_DEEPER_MM)
+            light *= 1 - deeper * np.interp(with_jaw, [0, 0.15, 0.85, 1], [0, 1, 1, 0])
+        return pixels, trust, light
 
 
 def _with_jaw(points: np.ndarray, edges_mm: np.ndarray) -> np.ndarray:

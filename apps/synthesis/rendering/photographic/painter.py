@@ -10,7 +10,7 @@ from .....core.appearance.appearance import FACE_CENTRE, Likeness
 from .....core.appearance.features import REGIONS, Features, region_masks
 from .....core.appearance.glasses import SLACK_MM
 from .....core.appearance.mouth import Mouth
-from .....core.appearance.proxy import Proxy, proxy_layout
+from .....core.appearance.proxy import Proxy
 from .....core.cameras.camera import Camera
 from .....core.geometry.ramp import ramp
 from .....core.geometry.rigid import Rigid
@@ -25,7 +25,7 @@ from ..shading import Light, crease_factors
 from .canvas import FRINGE_MM, Canvas
 from .coverage import Coverage
 from .keys import key_bytes, picture_axes
-from .openings import MouthView
+from .openings import MouthView, Teeth
 from .person import GLASSES_MARGINS_MM, PersonPictures, Plan
 from .stock import stock_picture
 from .warp import Target
@@ -33,6 +33,7 @@ from .warp import Target
 _HELD_BYTES, _LEAST_HELD_KEYS = 400e6, 12  # of all the people, and of each
 _BORROWED_STEPS = -32, -5  # anything darker or lighter is more likely hair or noise than a fold
 _HIDDEN_MM = 4.0, 10.0
+_HAIRLINE_MM = 50.0, 12.0  # heights over which a mixed face comes in below the wearer's hair
 _FLAT_BEHIND_MM, _FLATTENING, _FLAT_FROM_RAD = 12.0, 0.55, 0.25
 
 
@@ -63,8 +64,8 @@ class PhotoPainter:
         stock, self._coverage = cache(partial(stock_picture, face, footage_mm)), Coverage()
         self._people = [PersonPictures(one, pixel_mm, held, stock) for one in likeness.people]
         self._wearer = self._people[likeness.hair or 0]
-        self.proxy = proxy = Proxy(face.neutral, self._wearer.person.hull_on(face.neutral))
-        self._shares = _shares(likeness, part)
+        self.proxy = proxy = self._wearer.person.proxy.around(face.neutral)
+        self._shares = _shares(likeness, part, proxy)
         model, layout = load_head_model(), proxy.layout
         has_hull = part in (Part.WHOLE, Part.WITHOUT_GLASSES)
         self._faces = layout.faces if has_hull else layout.head_faces
@@ -76,13 +77,8 @@ class PhotoPainter:
         self._texels = np.column_stack([layout.spread(one) for one in chart_of(model).texels.T])
         is_skin = layout.spread(regions_of(model).face * (folding > 3))
         self._folding_skin = is_skin[:, None] * region_masks(proxy.rest)
-        self._at_rest, self._teeth_mm = (
-            Features.of(face.neutral, face.neutral),
-            _teeth(face, likeness),
-        )
-        self._teeth_depth_mm = float(
-            np.dot(likeness.shares, [k.depths_mm[1] for k in likeness.people])
-        )
+        self._at_rest = Features.of(face.neutral, face.neutral)
+        self._teeth = Teeth.of(face.neutral, likeness)
 
     def draw(
         self,
@@ -177,13 +173,7 @@ class PhotoPainter:
             picture_axes(camera),
             features,
             features if self._has_folds else self._at_rest,
-            MouthView.of(
-                vertices[layout.sheet],
-                eye,
-                Mouth.of(head, neutral),
-                self._teeth_mm,
-                self._teeth_depth_mm,
-            ),
+            MouthView.of(vertices[layout.sheet], eye, Mouth.of(head, neutral), self._teeth),
             normals,
             dot(normals, unit(eye - vertices)),
             hidden,
@@ -223,19 +213,15 @@ def laid_over(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return cv2.add(above, cv2.multiply(np.ascontiguousarray(below), clear, scale=1 / 255))
 
 
-def _shares(likeness: Likeness, part: Part) -> list[np.ndarray]:
+def _shares(likeness: Likeness, part: Part, proxy: Proxy) -> list[np.ndarray]:
     """For each person (N,). Faces are mixed, and all the rest is the wearer's."""
-    mixed = proxy_layout().spread(_lips_and_lids() if part is Part.LIPS_AND_LIDS else _inner_face())
+    mixed = proxy.layout.spread(_lips_and_lids() if part is Part.LIPS_AND_LIDS else _inner_face())
+    if part in (Part.FACE, Part.LIPS_AND_LIDS):
+        return [np.float32(share) * mixed for share in likeness.shares]
+    mixed *= ramp(proxy.rest[:, 1], *_HAIRLINE_MM)
     shares = [np.float32(share) * mixed for share in likeness.shares]
-    if part in (Part.WHOLE, Part.WITHOUT_GLASSES):
-        shares[likeness.hair or 0] += 1 - mixed
+    shares[likeness.hair or 0] += 1 - mixed
     return shares
-
-
-def _teeth(face: Face, likeness: Likeness) -> np.ndarray:
-    """(2,) the heights of their edges, as far from the usual as its people's are."""
-    own = [k.teeth_mm - Mouth.of(k.neutral, k.neutral).usual_teeth_mm for k in likeness.people]
-    return Mouth.of(face.neutral, face.neutral).usual_teeth_mm + np.dot(likeness.shares, own)
 
 
 @cache

@@ -17,7 +17,7 @@ from .....core.appearance.proxy import proxy_layout
 from .....core.geometry.ramp import ramp
 from .canvas import COLOUR_AT, COLUMNS, OPACITY_AT, WEIGHT, Layer
 from .keys import Key
-from .selection import EYES, Choice, KeySelector
+from .selection import HAIR, Choice, KeySelector
 from .warp import Target, Warp
 
 GLASSES_MARGINS_MM = 0.6, 1.5  # beyond the frame, over which its picture fades
@@ -98,11 +98,10 @@ class PersonPictures:
         return Plan(layers, unseen * scale, choice, bool(stock.mean() > _NOTICED * shares.max()))
 
     def glasses_layers(self, choice: Choice) -> Iterator[Layer]:
-        """From the pictures that the eye behind each side is from."""
+        """From the pictures that the hair is from, so that a blink does not change them."""
         glasses = self.person.glasses
         assert glasses
-        left = np.repeat(ramp(glasses.points[:, 0], -8, 8), 4)
-        shares = choice.shares[:, EYES] @ np.array([1 - left, left]) * glasses.ribbon_opacity
+        shares = np.outer(choice.shares[:, HAIR], glasses.ribbon_opacity)
         for row in np.flatnonzero(shares.any(axis=1)).tolist():
             key, values = self._key(row), np.ones((shares.shape[1], COLUMNS), np.float32)
             ribbons = glasses.ribbons(key.camera.position, GLASSES_MARGINS_MM)

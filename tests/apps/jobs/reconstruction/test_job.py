@@ -25,7 +25,7 @@ from mien.core.landmarks.networks import Network
 from mien.core.meshes.surface import face_normals, lengths, unit
 from mien.recon.inputs import Inputs
 
-pytestmark = pytest.mark.usefixtures("small_textures")
+pytestmark = pytest.mark.usefixtures("geometry_only")
 
 SMILE = {"mouthSmile": 0.7, "cheekSquint": 0.4, "jawOpen": 0.25}
 RIG = arc_rig(4, (448, 400), span_mm=280)

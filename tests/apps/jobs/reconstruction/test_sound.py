@@ -7,7 +7,7 @@ pytestmark = pytest.mark.xdist_group("single_video")
 
 
 def test_sound_goes_from_a_video_through_its_performance_into_a_reenactment(
-    clicks, pictures, tmp_path, small_textures
+    clicks, pictures, tmp_path, geometry_only
 ):
     times = 0.1 + np.arange(len(pictures)) / 30
     video = clicks.film(tmp_path / "cam1.mp4", times, [1, 6, 12], pictures=pictures)

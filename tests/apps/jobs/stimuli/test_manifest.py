@@ -106,7 +106,7 @@ def test_a_set_without_checksums_or_experiments_is_brought_up_to_date(make, cont
     manifest = json.loads((folder / "stimuli.json").read_text("utf-8"))
     clip = manifest["clips"][STEM]
     del manifest["kept"], manifest["recipe"]["experiment"]
-    del clip["checksums"], clip["measures"]["clamped"]
+    del clip["checksums"], clip["measures"]["clamped"], clip["measures"]["warnings"]
     for name in ("experiment.html", "experiment.psyexp"):
         del manifest["tables"][name]
         (folder / name).unlink()

@@ -1,11 +1,14 @@
+import json
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from mien.apps import reenact, reverse, trim
+from mien.apps import attenuate, reenact, reverse, trim
+from mien.apps.synthesis.reenactment.onto_video import VideoRenderer
 from mien.capture.simulation import Keyframe, Script
-from mien.core import MienError, open_take
+from mien.core import Animation, MienError, open_take
 from mien.core.head.landmark_binding import landmark_binding
 
 pytestmark = pytest.mark.xdist_group("single_video")
@@ -39,3 +42,30 @@ def test_anothers_expression_goes_onto_a_video_for_as_long_as_it_lasts(alone, pi
     video = open_take(made.video)
     assert len(video) == 4 and "cut to" in made.warnings[0]
     assert np.abs(video.frame(0).images["other"] / 1 - pictures[0]).max() > 80
+
+
+def test_a_hand_stays_as_it_was_filmed(alone, pictures):
+    animation = Animation.of(alone)
+    camera, frame = alone.likeness.wearer.camera, animation[12]
+    renderer = VideoRenderer(animation.face, alone.likeness, camera)
+    mouth = camera.project(frame.world_from_head.apply(np.array([0, -70.0, 25])))
+    joints = mouth + np.random.default_rng(0).uniform(-12, 12, (21, 2))
+    column, row = mouth.astype(int)
+    bare, held = (
+        renderer.picture(pictures[12], frame, attenuate(animation, 0)[12], hands) / 1 - pictures[12]
+        for hands in ([], [joints])
+    )
+    place = np.s_[row - 10 : row + 10, column - 10 : column + 10]
+    assert np.abs(bare[place]).mean() > 10 and not held[place].any() and held.any()
+
+
+def test_a_performance_of_the_first_release_is_reenacted_from_its_video(alone, tmp_path):
+    old = shutil.copytree(alone.path, tmp_path / "old")
+    manifest = json.loads((old / "performance.json").read_text("utf-8"))
+    del manifest["files"]["appearance.npz"]
+    (old / "performance.json").write_text(json.dumps(manifest), "utf-8")
+    new, again = (
+        open_take(reenact(one, tmp_path / f"{one.name}.mp4", intensity=0.3).video).frame(12)
+        for one in (alone.path, old)
+    )
+    assert np.abs(new.images["out"] / 1 - again.images["old"]).mean() < 0.5

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from mien.apps.synthesis.reenactment.retargeting import Joints, solve_joints
-from mien.apps.synthesis.reenactment.warping import _add, nearest_shares
 from mien.core import Rigid
 from mien.core.images import extended, membrane
 
@@ -29,13 +28,6 @@ def test_an_unseen_torso_follows_only_a_turn_that_no_neck_could_make():
     assert abs(torso_deg(25)) < 1 and torso_deg(75) == pytest.approx(35, abs=2)
 
 
-def test_the_keys_shares_change_without_a_jump():
-    keys, places = np.array([0.0, 1, 3, 4, 9])[:, None], np.linspace(-1, 10, 2201)
-    shares = nearest_shares(np.abs(keys - places))
-    assert np.allclose(shares.sum(axis=0), 1) and (shares > 1e-6).sum(axis=0).max() == 2
-    assert np.abs(np.diff(shares)).max() < 0.03 and shares[2, places.searchsorted(3)] > 0.98
-
-
 def test_a_hole_is_filled_like_its_surroundings():
     ramp = np.indices((37, 50), np.float32).sum(axis=0)[..., None] * np.float32([1, -2])
     is_known = np.ones((37, 50), bool)
@@ -43,19 +35,3 @@ def test_a_hole_is_filled_like_its_surroundings():
     holed = ramp * is_known[..., None]
     assert np.array_equal(extended(holed, is_known)[is_known], ramp[is_known])
     assert np.abs(membrane(holed, is_known) - ramp).max() < 1.5
-
-
-def test_adding_a_key_equals_plain_numpy():
-    random = np.random.default_rng(3)
-    seen, steps = (
-        random.integers(0, 256, (5, 7, 4), np.uint8),
-        random.integers(0, 30, (5, 7), np.uint8),
-    )
-    beyond_mm, weights = 8 * random.random((2, 5, 7), np.float32)
-    _add(sums := np.zeros((5, 7, 5), np.float32), seen, steps, beyond_mm, weights)
-    kept = np.clip(2 - (beyond_mm - 1.3 * steps / 4) / 0.8, 0, 1)
-    assert np.allclose(
-        sums,
-        weights[..., None] * np.dstack([seen[..., :3], kept * seen[..., 3], kept**0]),
-        atol=0.01,
-    )

@@ -23,7 +23,7 @@ def picture(animation, frame, **look):
 
 
 def pixels_of(face, points, **look):
-    stage = Stage(face, Look(**look), 1)
+    stage = Stage(face, Look(**look), has_hair=False)
     return stage.camera.project(stage.stage_from_head.apply(points))
 
 
@@ -50,7 +50,7 @@ def test_the_head_has_no_holes_and_a_soft_edge(act, style, view):
     wide = act(units={"jawOpen": 0.8, "eyeWide": 1})
     frame = wide[2]
     look = Look(style=style, view=view, size=256)
-    opacity = Renderer(wide.face, look, frame.world_from_head).cutout(frame)[:200, :, 3]
+    opacity = Renderer(wide.face, look, frame).cutout(frame)[:200, :, 3]
     assert (binary_fill_holes(opacity == 255) == (opacity == 255)).all()
     assert len(np.unique(opacity[:100])) >= 4
 
