@@ -34,7 +34,7 @@ def simulated(folder: Path, span_mm: float, **script) -> Path:
 
 
 def options(folder: Path) -> dict:
-    names = {path.stem for path in (folder / "take").iterdir()}
+    names = {path.stem for path in (folder / "take").glob("[!.]*")}
     camera = "front" if "front" in names else min(names)
     return {
         "calibration": folder / "calibration.toml",
