@@ -163,11 +163,9 @@ def morph(
     """
     if hair is not None and hair > len(performances):
         raise MienError(f"--hair is {hair}, but the faces number only {len(performances)}.")
+    place = hair - 1 if hair else None
     shares = numbers("--weights", weights)
-    if hair is None:
-        face = apps.morph(performances, shares)
-    else:
-        face = apps.morph(performances, shares, hair=hair - 1 if hair else None)
+    face = apps.morph(performances, shares, hair="heaviest" if hair is None else place)
     save(apps.transfer(performances[0], face), output, overwrite)
 
 

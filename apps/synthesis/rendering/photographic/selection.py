@@ -18,7 +18,7 @@ from .....core.geometry.sampling import farthest_first
 from .....core.meshes.surface import lengths, unit
 
 HAIR, TORSO = len(REGIONS), len(REGIONS) + 1
-EYES = [1, 2]
+_EYES = [1, 2]
 _LEAST_SHOWN = np.array([Shows.FACE, Shows.EYES, Shows.EYES, Shows.FACE, Shows.BUST, Shows.BUST])
 
 # Each cause of unlikeness is turned into millimetres of the skin's motion.
@@ -99,8 +99,8 @@ class KeySelector:
         )
         # Both eyes come from the same pictures, unless one winks.
         together = ramp(np.ptp(features.gaps_mm[:2]), *_WINK_MM[::-1])
-        eyes_mm = shapes_mm[:, EYES]
-        shapes_mm[:, EYES] = eyes_mm + together * (eyes_mm.max(axis=1, keepdims=True) - eyes_mm)
+        eyes_mm = shapes_mm[:, _EYES]
+        shapes_mm[:, _EYES] = eyes_mm + together * (eyes_mm.max(axis=1, keepdims=True) - eyes_mm)
         views = lengths(self._views - _views(eye, head_from_torso))[:, [0] * TORSO + [1]]
         squares = shapes_mm**2 + (_VIEW_MM_PER_RAD * views) ** 2 + _SAME_MM**2 + self._excluded
         squares += (_ELSEWHERE_SHARE * lengths(own_mm)[:, None]) ** 2
