@@ -34,10 +34,11 @@ def pixel_grid(shape: tuple[int, ...]) -> np.ndarray:
 
 def read_at(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     """`looked_up` for any number of pixels (..., 2)."""
-    flat = np.nan_to_num(pixels.reshape(-1, 2).astype(np.float32)).clip(-1e4, 1e4)
-    rows = np.pad(flat, ((0, 256 - len(flat) % 256), (0, 0))).reshape(-1, 256, 2)
-    values = looked_up(image, rows).reshape(-1, *image.shape[2:])
-    return values[: len(flat)].reshape(*pixels.shape[:-1], *image.shape[2:])
+    count = pixels.size // 2
+    rows = np.zeros((count // 256 + 1, 256, 2), np.float32)
+    pixels.reshape(-1).clip(-1e4, 1e4, out=rows.reshape(-1)[: 2 * count])
+    values = looked_up(image, cv2.patchNaNs(rows)).reshape(-1, *image.shape[2:])
+    return values[:count].reshape(*pixels.shape[:-1], *image.shape[2:])
 
 
 def inside_by(pixels: np.ndarray, size: tuple[int, int]) -> np.ndarray:

@@ -55,7 +55,7 @@ class KeyPicture:
     shading: np.ndarray = field(default_factory=lambda: np.zeros(3))
     bared_mm: np.ndarray = field(default_factory=lambda: np.zeros(2))  # of upper and lower teeth
 
-    @property
+    @cached_property
     def direction(self) -> np.ndarray:
         """(3,) towards the camera."""
         return unit(self.camera.position - FACE_CENTRE)

@@ -133,4 +133,6 @@ class Proxy:
     def _unposed(self, head: np.ndarray) -> np.ndarray:
         upper, lower = head[self.layout.upper_lip], head[self.layout.lower_lip]
         sheet = upper + np.linspace(0, 1, _SHEET_ROWS)[:, None, None] * (lower - upper)
-        return np.vstack([head[self.layout.skin], sheet.reshape(-1, 3), self._hull], dtype="f")
+        return np.vstack(
+            [head.take(self.layout.skin, 0), sheet.reshape(-1, 3), self._hull], dtype="f"
+        )

@@ -87,7 +87,8 @@ class Camera:
         self, pixels: np.ndarray, margin_px: float = 0.0
     ) -> tuple[tuple[slice, slice], Camera] | None:
         """The part of the picture round pixels (N, 2), and the camera of just that, if any."""
-        corners = [pixels.min(axis=0) - margin_px, pixels.max(axis=0) + margin_px + 1]
+        axes = np.ascontiguousarray(pixels.T)  # along which NumPy is far faster
+        corners = [axes.min(axis=1) - margin_px, axes.max(axis=1) + margin_px + 1]
         low, high = np.nan_to_num(corners).clip(0, self.size).astype(int)
         matrix, (width, height) = self.matrix.astype(float), (high - low).tolist()
         matrix[:2, 2] -= low

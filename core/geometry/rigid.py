@@ -8,6 +8,8 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+_MANY = 3000  # coordinates, from which OpenCV moves points several times faster than NumPy
+
 
 @dataclass(frozen=True, eq=False)
 class Rigid:
@@ -56,6 +58,9 @@ class Rigid:
     def apply(self, points: np.ndarray) -> np.ndarray:
         """Move points (..., 3). Single precision stays single."""
         dtype = np.float32 if points.dtype == np.float32 else np.float64
+        if dtype is np.float32 and points.size > _MANY:
+            flat = cv2.transform(points.reshape(1, -1, 3), self.matrix[:3])
+            return flat.reshape(points.shape)
         moved = points @ np.ascontiguousarray(self.rotation.T, dtype)
         moved += self.translation.astype(dtype)
         return moved

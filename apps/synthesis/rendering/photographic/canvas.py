@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from .....core.images import read_at
+from .....core.images import looked_up, read_at
 from .....core.parallel import inlined, kernel, single, unsigned
 from ..painter import cover
 
@@ -18,6 +18,7 @@ FRINGE_MM = 14.0
 _FAINT = single(0.002)  # a weight that no pixel would show
 _CLEAR_WEIGHT = single(0.02)  # of a key's colour where it is transparent
 _LEVEL = single(1 / 255)
+_ROW = 2048  # reads; OpenCV takes them as a picture, of at most 32,767 rows
 
 # The columns of a layer's values at the vertices.
 WEIGHT, COLOUR_AT, OPACITY_AT, REACH, GAIN, COLUMNS = 0, slice(1, 3), slice(3, 5), 5, 6, 7
@@ -54,6 +55,7 @@ class Canvas:
         shown = np.flatnonzero(np.diff(starts))
         self._mesh = faces[shown], starts[np.r_[shown, len(faces)]], shares
         self._sums = np.zeros((len(shares), 5), np.float32)
+        self._reads = np.zeros((2 * len(shares) // _ROW + 1, _ROW, 2), np.float32)
 
     def beyond_px(self) -> np.ndarray:
         """(N,) how far each vertex is from the outline; negative, as they are inside."""
@@ -64,8 +66,10 @@ class Canvas:
         return _behind(self._pixels, self._depths, self.depth)
 
     def add(self, layer: Layer) -> None:
-        packed = layer.picture.view("<u4").reshape(layer.picture.shape[:2])
-        _add(self._sums, *self._mesh, packed, layer.values, layer.linear)
+        reads = self._reads.reshape(-1, 2)
+        served, count = _list_reads(*self._mesh, layer.values, layer.linear, reads)
+        found = looked_up(layer.picture, self._reads[: count // _ROW + 1])
+        _add(self._sums, *self._mesh, layer.values, served, found.reshape(-1, 4))
 
     def add_colours(self, colours: np.ndarray, weights: np.ndarray) -> None:
         """Plain colours (N, 3), with no fringe."""
@@ -176,26 +180,6 @@ def _at(plane: Plane, shares: np.ndarray, pixel: int) -> float:
 
 
 @inlined
-def _bilinear(picture: np.ndarray, x: float, y: float) -> tuple[float, float, float, float]:
-    """Of pixels packed in four bytes. Two channels are mixed at once, in one 64-bit number."""
-    x = min(max(x, single(0)), single(picture.shape[1] - 1.01))
-    y = min(max(y, single(0)), single(picture.shape[0] - 1.01))
-    one, byte, whole = np.uint64(1), np.uint64(8), np.uint64(256)
-    column, row = np.uint64(np.int32(x * single(256))), np.uint64(np.int32(y * single(256)))
-    left, top, across, down = column >> byte, row >> byte, column % whole, row % whole
-    even, odd, lanes = np.uint64(0), np.uint64(0), np.uint64(0xFF000000FF)
-    for corner in range(4):
-        right, below = np.uint64(corner) & one, np.uint64(corner) >> one
-        weight = (across if right else whole - across) * (down if below else whole - down)
-        packed = np.uint64(picture[top + below, left + right])
-        even += weight * ((packed | packed << np.uint64(16)) & lanes)
-        odd += weight * ((packed >> byte | packed << byte) & lanes)
-    scale, half = single(1 / 65536), np.uint64(32)
-    red, green = single(np.int32(even)) * scale, single(np.int32(odd)) * scale
-    return red, green, single(np.int32(even >> half)) * scale, single(np.int32(odd >> half)) * scale
-
-
-@inlined
 def _within(reach_px: float, beyond_px: float) -> float:
     """1 inside, and 0 from `reach_px` outwards. A long reach ends softly."""
     fade_px = single(1.2) + single(0.4) * reach_px
@@ -218,35 +202,60 @@ def _accumulate(
 
 
 @kernel
+def _list_reads(
+    faces: np.ndarray,
+    starts: np.ndarray,
+    shares: np.ndarray,
+    values: np.ndarray,
+    linear: np.ndarray,
+    reads: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """Fill `reads` with where each pixel finds its colour, and its opacity if that is elsewhere.
+
+    Gives (M, 3) each triangle that the layer serves, with its first row of each kind; and the rows.
+    """
+    served, count, row = np.empty((len(faces), 3), np.uint32), 0, np.uint64(0)
+    (xx, xy), (yx, yy) = (linear[0, 0], linear[0, 1]), (linear[1, 0], linear[1, 1])
+    for face in range(len(faces)):
+        if _is_faint(_plane(values, faces, face, WEIGHT)):
+            continue
+        xs, ys = _plane(values, faces, face, 1), _plane(values, faces, face, 2)
+        us, vs = _plane(values, faces, face, 3), _plane(values, faces, face, 4)
+        served[count, 0], served[count, 1] = face, row
+        for _ in range(1 + (us != xs or vs != ys)):
+            served[count, 2] = row
+            for pixel in range(np.uint64(starts[face]), np.uint64(starts[face + 1])):
+                across, down = shares[pixel, 2], shares[pixel, 3]
+                x = _at(xs, shares, pixel) + xx * across + xy * down
+                y = _at(ys, shares, pixel) + yx * across + yy * down
+                reads[row, 0], reads[row, 1] = x, y
+                row += np.uint64(1)
+            xs, ys = us, vs
+        count += 1
+    return served[:count], int(row)
+
+
+@kernel
 def _add(
     sums: np.ndarray,
     faces: np.ndarray,
     starts: np.ndarray,
     shares: np.ndarray,
-    picture: np.ndarray,
     values: np.ndarray,
-    linear: np.ndarray,
+    served: np.ndarray,
+    found: np.ndarray,
 ) -> None:
-    for face in range(len(faces)):
-        weights = _plane(values, faces, face, WEIGHT)
-        if _is_faint(weights):
-            continue
-        xs, ys = _plane(values, faces, face, 1), _plane(values, faces, face, 2)
-        us, vs = _plane(values, faces, face, 3), _plane(values, faces, face, 4)
-        reaches, gains = _plane(values, faces, face, REACH), _plane(values, faces, face, GAIN)
-        is_pushed = us != xs or vs != ys
-        for pixel in range(np.uint64(starts[face]), np.uint64(starts[face + 1])):
-            out_x = linear[0, 0] * shares[pixel, 2] + linear[0, 1] * shares[pixel, 3]
-            out_y = linear[1, 0] * shares[pixel, 2] + linear[1, 1] * shares[pixel, 3]
-            x, y = _at(xs, shares, pixel) + out_x, _at(ys, shares, pixel) + out_y
-            red, green, blue, opacity = _bilinear(picture, x, y)
-            if is_pushed:
-                x, y = _at(us, shares, pixel) + out_x, _at(vs, shares, pixel) + out_y
-                opacity = _bilinear(picture, x, y)[3]
+    for number in range(len(served)):
+        face, first = served[number, 0], np.uint64(starts[served[number, 0]])
+        weights, gains = _plane(values, faces, face, WEIGHT), _plane(values, faces, face, GAIN)
+        reaches = _plane(values, faces, face, REACH)
+        colours, opacities = served[number, 1] - first, served[number, 2] - first
+        for pixel in range(first, np.uint64(starts[face + 1])):
+            row, opacity = colours + pixel, single(found[opacities + pixel, 3]) * _LEVEL
             if shares[pixel, 4] > single(-1):
                 opacity *= _within(_at(reaches, shares, pixel), shares[pixel, 4])
-            weight, gain = _at(weights, shares, pixel), _at(gains, shares, pixel)
-            _accumulate(sums, pixel, weight, gain, (red, green, blue, opacity * _LEVEL))
+            rgba = single(found[row, 0]), single(found[row, 1]), single(found[row, 2]), opacity
+            _accumulate(sums, pixel, _at(weights, shares, pixel), _at(gains, shares, pixel), rgba)
 
 
 @kernel

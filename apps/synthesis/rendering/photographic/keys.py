@@ -14,12 +14,12 @@ from .....core.cameras.camera import Camera
 from .....core.geometry.ramp import ramp
 from .....core.images import inside_by, read_at, signed_distance
 from .....core.meshes.surface import dot, unit, vertex_normals
-from .....core.raster.rasteriser import depth_buffer
+from ..painter import cover
 
 _AS_IT_IS = 0.75, 1.35  # a key's pixel over the canvas's, within which it is not resized
 _MOST_PX, _USUAL_SIDE_MM = 1600, 320.0
 _SHARPENING = np.array([-1, 10, -1], np.float32) / 8  # undoes the blur of bilinear reading
-_CELL_MM = 1.5
+_CELL_MM, _MARGIN_CELLS = 1.5, 6
 _HIDDEN_MM = 5.0, 14.0  # behind what the key shows; skin that has just turned away will do
 _GRAZED_MM, _GRAZED_CELLS = (12.0, 30.0), 5  # behind something close by, which may cover it
 _MIRRORED_MM = 12.0, 30.0  # inside the outline, over which hair stands in for that behind it
@@ -54,8 +54,8 @@ class Key:
         picture, camera = _resized(source, pixel_mm)
         proxy, frame, own_mm = person.proxy, source.frame, camera.pixel_mm(FACE_CENTRE)
         vertices, faces = proxy.vertices(frame.head, frame.head_from_torso), proxy.layout.faces
-        pixels, depths = proxy.project(camera, vertices)
-        cosines = dot(vertex_normals(vertices, faces), unit(camera.position - vertices).astype("f"))
+        (pixels, depths), eye = proxy.project(camera, vertices), camera.position.astype(np.float32)
+        cosines = dot(vertex_normals(vertices, faces), unit(eye - vertices))
         behind_mm, grazed_mm, beyond_mm, outwards = _surroundings(own_mm * pixels, depths, faces)
         usable, clear = ramp(behind_mm, *_HIDDEN_MM[::-1]), ramp(grazed_mm, *_GRAZED_MM[::-1])
         at_outline, hull = ramp(-beyond_mm, *_MIRRORED_MM[::-1]), proxy.layout.hull
@@ -68,7 +68,7 @@ class Key:
         plain = picture
         if person.glasses:
             plain = person.glasses.erased(picture, camera, vertices, faces)
-            clear *= ramp(person.glasses.clearance_mm(camera.position, vertices), 0.5, 3.0)
+            clear *= ramp(person.glasses.clearance_mm(eye, vertices), 0.5, 3.0)
         mouth = Mouth.of(frame.head, person.neutral)
         per_vertex = {"pixels": pixels, "cosines": cosines, "in_frame": in_frame, "inside": inside}
         per_vertex |= {"usable": usable, "clear": clear, "beyond_mm": beyond_mm}
@@ -123,9 +123,12 @@ def _surroundings(
     places_mm: np.ndarray, depths: np.ndarray, faces: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """For each vertex: how far behind the surface at it and near it; and the way to the outline."""
-    places_mm = np.nan_to_num(places_mm).clip(-1000, 1500)
-    cells = ((places_mm - places_mm.min(axis=0)) / _CELL_MM + 6).astype(np.float32)
-    nearest = depth_buffer(cells, depths, faces, *(cells.max(axis=0).astype(int) + 7).tolist())[1]
+    cells = np.nan_to_num(places_mm).clip(-1000, 1500) / np.float32(_CELL_MM)
+    left, top, width, height = cv2.boundingRect(cells)
+    cells -= np.array([left, top], np.float32) - _MARGIN_CELLS
+    shape = height + 2 * _MARGIN_CELLS, width + 2 * _MARGIN_CELLS
+    nearest, one_sided = np.empty(shape, np.float32), np.zeros(len(faces), bool)
+    cover(cells, depths, faces, one_sided, np.empty(shape, np.int32), nearest)
     beyond = cv2.GaussianBlur(signed_distance(np.isfinite(nearest)), (3, 3), 0) * _CELL_MM
     smooth = cv2.blur(beyond, (5, 5))
     slopes = [cv2.Sobel(smooth, -1, *order, scale=1 / 8 / _CELL_MM) for order in ((1, 0), (0, 1))]
@@ -134,10 +137,11 @@ def _surroundings(
         cv2.dilate(nearest, np.ones((2, 2))),
         cv2.erode(nearest, np.ones((_GRAZED_CELLS,) * 2)),
     )
-    column, row = np.ceil(cells).astype(int).T
+    column, row = np.ceil(cells).astype(np.int32).T
+    cell, outline = row * shape[1] + column, read_at(cv2.merge([beyond, *slopes, beyond]), cells)
     return (
-        depths - furthest[row, column],
-        depths - close_by[row, column],
-        read_at(beyond, cells),
-        read_at(cv2.merge(slopes), cells),
+        depths - furthest.take(cell),
+        depths - close_by.take(cell),
+        outline[:, 0],
+        outline[:, 1:3],
     )

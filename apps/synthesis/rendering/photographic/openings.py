@@ -1,9 +1,10 @@
 """Where a key picture shows what lies between the lips and between the lids (HeadOn 6.2).
 
 Upper teeth stay with the skull, lower teeth with the jaw and an iris with its eyeball, so lips and
-lids uncover them and never squash them. Each function gives pixels, and how far to trust them.
+lids uncover them and never squash them. `in_key` gives pixels, and how far to trust them.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,32 +116,52 @@ def _with_jaw(points: np.ndarray, edges_mm: np.ndarray) -> np.ndarray:
     return np.clip((edges_mm[0] - points[:, 1]) / bite_mm, 0, 1)
 
 
-def eyeball_in_key(
-    key: Key, side: int, head: np.ndarray, eye: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For the vertices of one eyeball of `head`, as a camera at `eye` sees them."""
-    model, eyeball = load_head_model(), proxy_layout().eyeballs[side]
-    if key.source.shows == Shows.STOCK:
-        return key.pixels[eyeball], np.ones(())
-    part, lids = model.topology.part(f"{SIDES[side]}_eye"), lid_margins(model, SIDES[side])
-    theirs = key.source.frame.head
-    now = head[part] + eyeball_sphere(theirs[part])[0] - eyeball_sphere(head[part])[0]
-    turning = ramp(lengths(now - now[0]), *_IRIS_MM[::-1])[:, None]
-    turned_mm = float(np.linalg.norm(now[0] - theirs[part.start]))
-    turning *= 1 - _GAZE_NOISE_MM / np.hypot(turned_mm, _GAZE_NOISE_MM)
-    points = now + turning * (theirs[part] - now)
-    covered_mm = _covered_mm(points, theirs[lids.upper], theirs[lids.lower])
-    hidden_mm = _covered_mm(head[part], head[lids.upper], head[lids.lower])
-    more_mm = np.maximum(np.abs(covered_mm) - np.abs(hidden_mm), 0)
-    points[:, 1] -= np.sign(covered_mm) * (more_mm + np.minimum(more_mm, _FOLD_MM / 2))
-    inwards = -key.iris_depth_mm * eye / max(eye[2], np.linalg.norm(eye) / 2)
-    return key.camera.project(points + inwards), ramp(turned_mm, *_TURNED_MM[::-1])
+@dataclass(frozen=True, eq=False)
+class EyeView:
+    """The vertices of one eyeball, as one camera sees them."""
+
+    side: int
+    offsets: np.ndarray  # (N, 3) from its centre
+    with_iris: np.ndarray  # (N, 1) the share by which each turns with the gaze
+    hidden_mm: np.ndarray  # (N,) by the lids
+    inwards: np.ndarray  # (3,) along the line of sight, for each mm of depth
+
+    @classmethod
+    def of(cls, side: int, head: np.ndarray, eye: np.ndarray) -> "EyeView":
+        ball, upper, lower = _eyeball_and_lids(head, side)
+        return cls(
+            side,
+            ball - eyeball_sphere(ball)[0],
+            ramp(lengths(ball - ball[0]), *_IRIS_MM[::-1])[:, None],
+            np.abs(_covered_mm(ball, upper, lower)),
+            -eye / max(eye[2], np.linalg.norm(eye) / 2),
+        )
+
+    def in_key(self, key: Key) -> tuple[np.ndarray, np.ndarray]:
+        if key.source.shows == Shows.STOCK:
+            return key.pixels[proxy_layout().eyeballs[self.side]], np.ones(())
+        theirs, upper, lower = _eyeball_and_lids(key.source.frame.head, self.side)
+        now = self.offsets + eyeball_sphere(theirs)[0]
+        turned_mm = math.dist(now[0], theirs[0])
+        turning = self.with_iris * (1 - _GAZE_NOISE_MM / math.hypot(turned_mm, _GAZE_NOISE_MM))
+        points = now + turning * (theirs - now)
+        covered_mm = _covered_mm(points, upper, lower)
+        more_mm = np.maximum(np.abs(covered_mm) - self.hidden_mm, 0)
+        points[:, 1] -= np.sign(covered_mm) * (more_mm + np.minimum(more_mm, _FOLD_MM / 2))
+        pixels = key.camera.project(points + key.iris_depth_mm * self.inwards)
+        return pixels, ramp(turned_mm, *_TURNED_MM[::-1])
+
+
+def _eyeball_and_lids(head: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    model = load_head_model()
+    lids = lid_margins(model, SIDES[side])
+    return head[model.topology.part(f"{SIDES[side]}_eye")], head[lids.upper], head[lids.lower]
 
 
 def _covered_mm(points: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
     """How far points are above the upper edge, or below the lower, which is negative."""
     top, bottom = (_height(points[:, 0], edge) for edge in (upper, lower))
-    return points[:, 1] - np.clip(points[:, 1], np.minimum(bottom, top), top)
+    return points[:, 1] - np.minimum(np.maximum(points[:, 1], bottom), top)
 
 
 def _height(across: np.ndarray, edge: np.ndarray) -> np.ndarray:

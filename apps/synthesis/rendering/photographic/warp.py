@@ -1,6 +1,8 @@
 """One key picture as a source for one view: how well it serves each vertex, and where."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from .....core.meshes.surface import unit
 from .....core.parallel import inlined, kernel, single
 from .canvas import COLOUR_AT, COLUMNS, FRINGE_MM, GAIN, OPACITY_AT, WEIGHT, Layer
 from .keys import Key
-from .openings import MouthView, eyeball_in_key
+from .openings import EyeView, MouthView
 
 _OPEN_ENOUGH = 0.15, 0.45  # a key's gap over the one to be drawn
 _SAME_VIEW_RAD = 0.2, 0.05  # from a key's, as its outline comes to be the right one everywhere
@@ -42,6 +44,15 @@ class Target:
     beyond_mm: np.ndarray  # from the outline
     light: np.ndarray
 
+    @cached_property
+    def direction(self) -> np.ndarray:
+        """(3,) towards the camera."""
+        return unit(self.camera.position - FACE_CENTRE)
+
+    @cached_property
+    def eyes(self) -> list[EyeView]:
+        return [EyeView.of(side, self.head, self.camera.position) for side in range(2)]
+
 
 class Warp:
     def __init__(self, key: Key, target: Target) -> None:
@@ -62,7 +73,7 @@ class Warp:
     def layer(self, loose: np.ndarray, on_head: np.ndarray, shading: np.ndarray) -> Layer:
         """In the light `shading`. `loose` (N,) is 1 on hair, which may stray from the mesh."""
         key, target = self.key, self._target
-        turned = np.linalg.norm(key.source.direction - unit(target.camera.position - FACE_CENTRE))
+        turned = math.dist(key.source.direction, target.direction)
         loose = np.maximum(loose, np.float32(ramp(turned, *_SAME_VIEW_RAD))) * key.inside
         values = _places(
             key.pixels,
@@ -88,7 +99,7 @@ class Warp:
         key, target = self.key, self._target
         if number not in self._openings:
             if number < 2:
-                pixels, trust = eyeball_in_key(key, number, target.head, target.camera.position)
+                pixels, trust = target.eyes[number].in_key(key)
                 light = np.ones(())
             else:
                 pixels, trust, light = target.mouth.in_key(key)
