@@ -29,7 +29,9 @@ def render(
         str, typer.Option(metavar="NAME", help="photographic, textured or clay.")
     ] = "photographic",
     view: Annotated[float, typer.Option(metavar="DEGREES", help="To the person's left.")] = 0,
-    size: Annotated[int, typer.Option(metavar="PIXELS", help="The width and height.")] = 512,
+    size: Annotated[
+        int, typer.Option(metavar="PIXELS", min=64, max=2048, help="The width and height.")
+    ] = 512,
     zoom: Annotated[float, typer.Option(metavar="X", help="Under 1 shows more.")] = 1.0,
     background: Annotated[
         str, typer.Option(metavar="COLOUR", help="A video's: grey, black, white or '#rrggbb'.")

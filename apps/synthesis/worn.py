@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.actor import Bust
 from ...core.appearance.appearance import Appearance, Shows
-from ...core.appearance.hull import COLUMNS, ROWS, hull_faces, hull_points, with_head
+from ...core.appearance.hull import COLUMNS, ROWS, hull_faces, with_head
 from ...core.appearance.torso import TorsoMotion
 from ...core.errors import MienError
 from ...core.geometry.sampling import farthest_first
@@ -39,7 +39,8 @@ def worn_bust(face: Face) -> Bust:
     ways = np.array([one.direction for one in pictures])
     rows = farthest_first(lambda row: lengths(ways - ways[row]), 0, _MOST_VIEWS, 0.1)
     keys = [Key.of(person, pictures[row], _PIXEL_MM) for row in rows]
-    points = hull_points(_refined(person.hull_on(face.neutral))).reshape(-1, 3)
+    proxy = person.proxy.around(face.neutral)
+    points = _refined(proxy.rest[proxy.layout.hull].reshape(ROWS, COLUMNS, 3)).reshape(-1, 3)
     colours, is_filmed = _hull_colours(person, keys)
     faces = hull_faces(_REFINEMENT)
     is_shown = ~_is_under_skin(points, face.neutral) & (is_filmed | (with_head(points) > 0.5))

@@ -16,7 +16,6 @@ from ..cameras.camera import Camera
 from ..geometry.rigid import Rigid
 from ..meshes.surface import unit
 from .glasses import Glasses
-from .hull import bare_hull
 from .proxy import Proxy
 
 FACE_CENTRE = np.array([0.0, -20.0, 0.0])  # from which views are measured
@@ -84,12 +83,6 @@ class Appearance:
     @cached_property
     def proxy(self) -> Proxy:
         return Proxy(self.neutral, self.hull_mm)
-
-    def hull_on(self, neutral: np.ndarray) -> np.ndarray:
-        """Hair and clothes fit another head, such as a morph's, as they fit this one."""
-        if np.array_equal(neutral, self.neutral):
-            return self.hull_mm
-        return self.hull_mm + bare_hull(neutral) - bare_hull(self.neutral)
 
     @property
     def home(self) -> Rigid:

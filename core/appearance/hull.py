@@ -69,8 +69,7 @@ def gridded(points: np.ndarray, values: np.ndarray | None = None) -> tuple[np.nd
     By default a point's value is its distance along the ray.
     """
     heights = hull_rays()[0][:, 0, 1]
-    level = np.minimum(points[:, 1], _DOME_Y_MM)
-    x, y, z = (points - np.column_stack([0 * level, level, np.interp(level, *_AXIS)])).T
+    level, (x, y, z) = np.minimum(points[:, 1], _DOME_Y_MM), _from_axis(points).T
     rows = np.where(
         y > 0,
         _DOME_ROWS * (1 - np.arctan2(y, np.hypot(x, z)) / (np.pi / 2)),
@@ -78,9 +77,19 @@ def gridded(points: np.ndarray, values: np.ndarray | None = None) -> tuple[np.nd
     )
     columns = np.arctan2(-x / np.interp(level, *_FLATTENING), -z) * COLUMNS / (2 * np.pi)
     cells = np.rint(rows).astype(int) * COLUMNS + np.rint(columns).astype(int) % COLUMNS
-    values = np.sqrt(x * x + y * y + z * z) if values is None else values
+    values = along_rays(points) if values is None else values
     totals, counts = (np.bincount(cells, one, ROWS * COLUMNS) for one in (values, None))
     return (totals / np.maximum(counts, 1)).reshape(ROWS, -1), counts.reshape(ROWS, -1)
+
+
+def along_rays(points: np.ndarray) -> np.ndarray:
+    """(N,) how far points (N, 3) are from their rays' origins."""
+    return lengths(_from_axis(points))
+
+
+def _from_axis(points: np.ndarray) -> np.ndarray:
+    level = np.minimum(points[:, 1], _DOME_Y_MM)
+    return points - np.column_stack([0 * level, level, np.interp(level, *_AXIS)])
 
 
 def bare_hull(neutral: np.ndarray, shoulders_mm: float = 0.0) -> np.ndarray:

@@ -10,6 +10,7 @@ from .appearance import Appearance, KeyFrame
 
 NECK = np.array([0.0, -130.0, -85.0])  # about which the torso is taken to turn
 _NAPE = np.array([0.0, -85.0, -85.0])  # which moves least on the torso as the head turns
+_MOST_NAPE_MM = 70.0
 MOST_NECK_RAD = 0.7  # of the head on the torso
 _LEVER_MM = 100.0  # at which a turn is measured
 _RIDGE_MM = 3.0
@@ -24,6 +25,10 @@ def as_vector(motion: Rigid) -> np.ndarray:
 def as_motion(vector: np.ndarray) -> Rigid:
     turn = Rigid.from_vectors(vector[:3] / _LEVER_MM)
     return Rigid(turn.rotation, NECK + vector[3:] - turn.apply(NECK))
+
+
+def is_within_necks_reach(head_from_torso: Rigid) -> bool:
+    return bool(np.linalg.norm(head_from_torso.apply(_NAPE) - _NAPE) < _MOST_NAPE_MM)
 
 
 def carried(home_from_head: Rigid) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...core.appearance.appearance import FACE_CENTRE, Appearance, KeyFrame, Shows
 from ...core.appearance.hull import with_head
@@ -13,6 +14,8 @@ from ...core.appearance.torso import TorsoModel, as_vector
 from ...core.cameras.camera import Camera, seen_from
 from ...core.cameras.depth_image import DepthImage
 from ...core.geometry.sampling import farthest_first
+from ...core.head.model import load_head_model
+from ...core.head.regions import regions_of
 from ...core.images import extended, read_at
 from ...core.meshes.surface import lengths, unit
 from ...core.parallel import parallel_map, parallel_stream, side_by_side
@@ -28,7 +31,7 @@ _PICTURE_BYTES = 20_000_000  # of them all, which leaves room for the meshes wit
 _BUST_SHARE = 2.0  # of those bytes, against a picture of the face alone
 _MOST_CAMERAS, _MOST_BUSTS = 8, 32
 _MM_PER_RAD, _POSE_WEIGHT, _BUSTS_APART_MM = 100.0, 0.4, 10.0
-_ROOM_PX, _SENSED_STEP, _MOST_SENSED = 1280, 2, 12
+_ROOM_PX, _SENSED_STEP, _ON_FACE_MM = 1280, 2, 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +168,8 @@ def _sensed(photo: Photo, depth: DepthImage) -> np.ndarray:
     points = frame.world_from_head.inverse().apply(depth.points[every][depth.is_inner[every]])
     pixels = photo.camera.project(points)
     points = points[photo.in_view(pixels) & (read_at(photo.beyond_mm, pixels) < -2)]
+    face = frame.head[regions_of(load_head_model()).face > 0.5]  # a chin would become a shelf
+    points = points[cKDTree(face).query(points, distance_upper_bound=_ON_FACE_MM)[0] > _ON_FACE_MM]
     on_torso = frame.head_from_torso.inverse().apply(points)
     points = on_torso + with_head(on_torso)[:, None] * (points - on_torso)
     return points[(np.abs(points[:, 0]) < 280) & (np.abs(points[:, 2] + 70) < 160)]

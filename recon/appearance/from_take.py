@@ -1,26 +1,20 @@
 """The appearance of a take's person, from its key frames, without those in which a hand shows."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from ...core.appearance.appearance import Appearance, KeyFrame
-from ...core.cameras.camera import Camera, seen_from
+from ...core.cameras.camera import Camera
 from ...core.geometry.rigid import Rigid
-from ...core.landmarks.hands import find_hands
-from ...core.landmarks.region import FaceRegion
-from ...core.parallel import parallel_stream, prefetched
+from ...core.parallel import prefetched
 from ...core.takes.depth import DepthSource
 from ...core.takes.take import Take
 from ..footage import Footage
-from ..landmarks.consensus import most_frontal
 from .capture import KeyShot, Known, capture_appearance
+from .hand_search import are_free_of_hands
 from .key_frames import Candidate, KeyFrameChooser, doubts_of
-from .matting import upright_square
-
-_BEFORE_FACE, _SEARCHED_MM = np.array([0.0, -50.0, 20.0]), 400.0
-_SUSPECTS, SUSPECT_BELOW = 6, 0.8  # the least trusted frames, and their share of the best trust
-_HAND_LINGERS_S, _HAND_RETURNS_S = 0.5, 2.5  # as the network misses hands that are half in view
 
 
 def appearance_of_take(
@@ -61,34 +55,9 @@ def appearance_of_footage(footage: Footage) -> Appearance | None:
     return appearance_of_take(footage.take, cameras, None, chooser)
 
 
-def hand_search_area(camera: Camera, world_from_head: Rigid) -> FaceRegion:
-    return upright_square(seen_from(camera, world_from_head), _BEFORE_FACE, _SEARCHED_MM)
-
-
 def _without_hands(
     take: Take, cameras: Sequence[Camera], candidates: Sequence[Candidate]
 ) -> list[Candidate]:
-    """The networks are slow, so all frames are searched only once a suspect shows a hand."""
-    camera = most_frontal(cameras, candidates[0].frame.world_from_head)[0]
-
-    def with_hands(some: Sequence[Candidate]) -> list[Candidate]:
-        def has_hand(task: tuple[Candidate, np.ndarray | None]) -> bool:
-            one, image = task
-            area = hand_search_area(camera, one.frame.world_from_head)
-            return image is not None and bool(find_hands(image, area))
-
-        seen = take.frames([one.number for one in some])
-        tasks = zip(some, (frame.images.get(camera.name) for frame in seen), strict=True)
-        return [one for one, has in zip(some, parallel_stream(has_hand, tasks), strict=True) if has]
-
-    best = max(one.trust for one in candidates)
-    suspects = sorted(candidates, key=lambda one: one.trust)[:_SUSPECTS]
-    if not with_hands([k for k in candidates if k in suspects and k.trust < SUSPECT_BELOW * best]):
-        return list(candidates)
-    times = np.array([one.frame.time for one in with_hands(candidates)])
-
-    def is_clear(one: Candidate) -> bool:
-        apart_s = np.abs(times - one.frame.time).min()
-        return apart_s > (_HAND_RETURNS_S if one.trust < SUSPECT_BELOW * best else _HAND_LINGERS_S)
-
-    return list(filter(is_clear, candidates))
+    numbers, trusts = map(np.array, zip(*((k.number, k.trust) for k in candidates), strict=True))
+    poses = [one.frame.world_from_head for one in candidates]
+    return list(compress(candidates, are_free_of_hands(take, cameras, numbers, poses, trusts)))

@@ -9,7 +9,7 @@ from ...core.cameras.camera import Camera
 from ...core.landmarks.hands import find_hands
 from ...core.progress import Progress
 from ..footage import Footage
-from .from_take import SUSPECT_BELOW, hand_search_area
+from .hand_search import SUSPECT_BELOW, hand_search_area
 from .key_frames import trust_in
 
 _AROUND_S = 0.2  # before and after frames whose skin is partly hidden

@@ -14,6 +14,7 @@ from ...core.appearance.appearance import FACE_CENTRE
 from ...core.appearance.hull import (
     COLUMNS,
     ROWS,
+    along_rays,
     bare_hull,
     gridded,
     hull_faces,
@@ -33,6 +34,7 @@ from .photo import Photo
 
 _SHOULDERS_MM, _USUAL_SHOULDERS_MM = np.arange(-25, 60, 5.0), 10.0
 _OFFSETS_MM = np.r_[-90:-20:7, -20:40:3, 40:150:6].astype(np.float32)  # from the bare hull
+_AGREED_MM = 10.0
 _LEAST_MM = 25.0  # of any ray
 _AT_RIM = 0.3, 0.1  # cosines between a ray and a line of sight, as the outline comes to measure it
 _AT_OUTLINE_MM = 9.0, 4.0
@@ -61,8 +63,8 @@ def fit_hull(
     offsets_mm, weights, bounds_mm = map(np.array, zip(*outlines, strict=True))
     # A low quantile, and not the least, as one matte may have lost an ear.
     most_mm = bare_mm + np.quantile(bounds_mm, 0.2, axis=0, method="nearest")
-    held, (sensed_mm, counts) = _held(neutral), gridded(sensed)
-    is_sensed = (counts > 1) & (held == 0)
+    held, (sensed_mm, is_sensed) = _held(neutral), _sensed(sensed)
+    is_sensed &= held == 0
     measures = [
         (_weighted_median(offsets_mm, weights), np.minimum(weights.sum(axis=0), 1)),
         (sensed_mm - bare_mm, _SENSED_WEIGHT * is_sensed),
@@ -76,6 +78,13 @@ def fit_hull(
     )
     hull_mm = refine_hull(neutral, photos, inflated_mm, (least_mm, most_mm), freedom)
     return cv2.GaussianBlur(np.maximum(hull_mm, _LEAST_MM).astype(np.float32), None, 0.5)
+
+
+def _sensed(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(R, C) lengths, and where the points agree on one, as those of a mistracked torso do not."""
+    mean_mm, counts = gridded(points)
+    squares = gridded(points, along_rays(points) ** 2)[0]
+    return mean_mm, (counts > 1) & (squares - mean_mm**2 < _AGREED_MM**2)
 
 
 def _outline(photo: Photo, bare_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from ...core.geometry.ramp import ramp
 from ...core.images import extended, pixel_grid, read_at, signed_distance
 from ...core.landmarks.networks import PERSON, brighten
 from ...core.landmarks.region import FaceRegion, direction_of
-from ...core.meshes.surface import dot
+from ...core.meshes.surface import dot, lengths
 from ...core.parallel import inlined, kernel, single
 
 _CENTRE, _SPAN_MM = np.array([0.0, -60.0, -60.0]), 540.0  # of what the network sees
@@ -23,9 +23,10 @@ CELL_MM = 2.0  # at which all but the last step work
 _PERSON_FROM_MM, _ROOM_FROM_MM = 9.0, 6.0  # of the network's outline, beyond which each is sure
 _NOISE = 12.0  # squared grey levels, summed over the colours
 _SPREAD_MM = 5.0  # over which a colour's variance is taken
-_MOST_ODDS = 4.0
+_MOST_ODDS, _OVERRULED_MM = 4.0, (14.0, 26.0)  # from its outline, as the network comes to decide
 _WISPS_MM, _GAPS_MM = 14.0, 12.0  # how far from the outline hair may stray, and the room may show
 _CLUTTER_MM, _PLAIN_LEVELS = 22.0, (40.0, 18.0)  # within which, and by which, a plain room varies
+_DISTINCT_LEVELS = 35.0, 90.0  # between the two colours, as they come to decide
 _VIVID = single(900)  # the square of a hue's strength, from which it spills
 _CLEAR, _SOLID = map(single, (0.08, 0.88))  # opacities that are taken for 0 and 1
 
@@ -108,15 +109,21 @@ def matte(image: np.ndarray, belief: np.ndarray, pixel_mm: float) -> np.ndarray:
     # Among furniture, what is unlike the wall need not be the person.
     clutter = cv2.dilate(room.variance, np.ones((int(_CLUTTER_MM / cell_mm) | 1,) * 2, np.uint8))
     is_plain = ramp(np.sqrt(clutter), *_PLAIN_LEVELS)
+    # Between dark hair and a dark wall, the network's smooth outline is the better.
+    apart = cv2.GaussianBlur(lengths(person.mean - room.mean), None, _SPREAD_MM / cell_mm)
+    is_distinct = ramp(apart, *_DISTINCT_LEVELS)
+    # Far from the outline a brow may have the wall's colour, and a door the skin's.
+    most = _MOST_ODDS * ramp(np.abs(beyond_mm), *_OVERRULED_MM[::-1])
     odds = person.log_likelihood(cells) - room.log_likelihood(cells)
-    odds = cv2.GaussianBlur(np.clip(odds, -_MOST_ODDS, _MOST_ODDS * is_plain), None, 0.7)
-    share = ramp(
-        odds + (0.8 - 0.35 * is_plain) * np.log((belief + 0.01) / (1.01 - belief)), -1.2, 1.2
-    )
+    odds = is_distinct * np.clip(odds, -most, most * is_plain)
+    believed = np.log((belief + 0.01) / (1.01 - belief))
+    believed *= 1.2 - is_distinct * (0.4 + 0.35 * is_plain)
+    share = ramp(cv2.GaussianBlur(odds, None, 0.7) + believed, -1.2, 1.2)
 
     beyond_mm = signed_distance(share > 0.5) * cell_mm
     near_edge = ramp(beyond_mm, -_GAPS_MM, 0)
-    doubt = near_edge**2 * ramp(beyond_mm / (1.5 + _WISPS_MM * is_plain), 1, 0)
+    reach_mm = 1.5 + _WISPS_MM * is_plain * is_distinct
+    doubt = is_distinct * near_edge**2 * ramp(beyond_mm / reach_mm, 1, 0)
     variance = room.variance + share * (person.variance - room.variance)
     guesses = np.dstack([share, doubt / variance, np.sqrt(near_edge)]).astype(np.float32)
     return _unmixed(image, *(cv2.resize(one, size) for one in (person.mean, room.mean, guesses)))

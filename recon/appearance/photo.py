@@ -105,8 +105,8 @@ def _corrected(
     faces = layout.head_faces[(layout.head_faces < len(layout.skin)).all(axis=1)]
     is_face = rasterise(cells, frame.head[layout.skin], faces).covered
     side = 2 * round(_SURE_MM / cells.pixel_mm(FACE_CENTRE)) + 1
-    filled = cv2.morphologyEx(is_face.view(np.uint8), cv2.MORPH_CLOSE, np.ones((3 * side,) * 2))
-    return np.maximum(belief, cv2.erode(filled, np.ones((side, side))))
+    grown = cv2.dilate(is_face.view(np.uint8), np.ones((3 * side,) * 2))  # over the open mouth
+    return np.maximum(belief, cv2.erode(grown, np.ones((4 * side - 1,) * 2), borderValue=(0,)))
 
 
 def _no_finer_than(camera: Camera, pixel_mm: float) -> Camera:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.appearance.torso import is_within_necks_reach
 from ...core.cameras.depth_image import DepthImage
 from ...core.geometry.rigid import Rigid
 from ...core.meshes.surface import lengths
@@ -46,7 +47,9 @@ class TorsoTracker:
         )
 
     def follow(self, depth: DepthImage | None, world_from_head: Rigid) -> Rigid:
-        """`world_from_torso`. Where it cannot be seen, it stays as it was."""
+        """`world_from_torso`. Where it cannot be seen, it stays, if the neck allows that."""
+        if self._pose and not is_within_necks_reach(world_from_head.inverse() @ self._pose):
+            self._pose = self._anchor = None
         if depth is not None:
             found = self._anchor and align_cloud(
                 self._cloud, depth, self._anchor, [12, 8, 4, 3, 2], _HOLDING
@@ -56,7 +59,9 @@ class TorsoTracker:
                     self._cloud, depth, world_from_head, [40, 40, 30, 20, 20, 10, 6, 4, 3, 2]
                 )
                 found = found if found and found.share >= fresh.share - 0.05 else fresh
-            if found.share > _FOUND_ABOVE:
+            # A little cloth fits almost anywhere on a chest.
+            head_from_torso = world_from_head.inverse() @ found.world_from_model
+            if found.share > _FOUND_ABOVE and is_within_necks_reach(head_from_torso):
                 self._move_to(found.world_from_model)
         return self._pose or world_from_head
 
@@ -79,5 +84,6 @@ def with_torso(
     for frame, depths in zip(
         frames, prefetched(start.depth.only([sensor]).frames(inputs.frames)), strict=True
     ):
-        world_from_torso = tracker.follow(depths.get(sensor), frame.world_from_head)
+        depth = depths.get(sensor) if frame.quality else None  # a lost head's pose is stale
+        world_from_torso = tracker.follow(depth, frame.world_from_head)
         yield replace(frame, head_from_torso=frame.world_from_head.inverse() @ world_from_torso)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.geometry.ramp import ramp
 from ...core.geometry.sampling import spread_evenly
+from ..appearance.hand_search import are_free_of_hands
 from ..inputs import Inputs
 from ..method import Initialisation
 from ..tracking.tracked_frame import TrackedFrame, TrackingStatistics
@@ -32,10 +33,13 @@ def learn_creases(
     turned = np.linalg.norm([turn.rotation_vector for turn in turns], axis=1) / _FAR_TURN_RAD
 
     strains = np.array(list(map(Strain(head.model, at_rest).of, meshes)))
-    keys = sorted(choose_keys(strains, _uncovered(statistics)[rows] / (1 + turned**2)))
+    numbers, poses = statistics.frames[rows], [state.world_from_head for state in states]
+    matched = np.nan_to_num(statistics.view_shares[rows]).max(axis=1)
+    is_free = are_free_of_hands(inputs.take, start.subject.cameras, numbers, poses, matched)
+    keys = sorted(choose_keys(strains, is_free * _uncovered(statistics)[rows] / (1 + turned**2)))
     if not keys:
         return lambda vertices: None
-    footage = inputs.take.frames(statistics.frames[rows[keys]].tolist(), grey=True)
+    footage = inputs.take.frames(numbers[keys].tolist(), grey=True)
     bare, pairs = start.subject.without_glasses, zip(footage, keys, strict=True)
     photographed = [(bare(frame.images, states[key]), meshes[key]) for frame, key in pairs]
     resting = bare(start.images, reference), at_rest

@@ -25,7 +25,8 @@ from ....core.meshes.surface import lengths
 from ....core.performance.face import Face
 from ....core.performance.frame import PerformanceFrame
 from ....core.raster.rasteriser import project_mesh, rasterise_projected
-from ..rendering.photographic.painter import Part, PhotoPainter
+from ..rendering.photographic.mixing import Part
+from ..rendering.photographic.painter import PhotoPainter
 
 _REACH_MM, _WINDOW_MM = 4.0, 50.0  # beyond the face: over which the rest gives way, and is redrawn
 _REACH_PER_MM = 1.5  # more, for each that the face's edge moves

@@ -9,7 +9,8 @@ from ....core.performance.face import Face
 from ....core.performance.frame import PerformanceFrame
 from .look import Look
 from .painter import SAMPLES, HeadPainter
-from .photographic.painter import Part, PhotoPainter, laid_over
+from .photographic.mixing import Part
+from .photographic.painter import PhotoPainter, laid_over
 from .shading import added_light
 from .white_balance import balanced, cast_gains
 

@@ -6,7 +6,7 @@ import pytest
 
 from mien.core import Camera
 from mien.core.performance.frame import DISTRUSTED_BELOW
-from mien.recon.appearance import from_take, hand_track
+from mien.recon.appearance import from_take, hand_search, hand_track
 from mien.recon.appearance.key_frames import KeyFrameChooser, doubts_of
 
 pytestmark = pytest.mark.xdist_group("animations")
@@ -33,6 +33,8 @@ def covered(animation, rows, confidence=0.4):
 class Pictures:
     """A take whose every pixel is its frame's number."""
 
+    times = np.arange(99) / 3
+
     def frames(self, numbers, grey=False):
         return (SimpleNamespace(images={"a": np.full((4, 4, 3), n)}) for n in numbers)
 
@@ -58,10 +60,20 @@ def test_a_face_that_looks_changed_but_did_not_move_is_doubted(act):
 
 @pytest.mark.parametrize(("with_hands", "kept"), [([], range(9)), ([2, 3], [0, 5, 6, 7, 8])])
 def test_frames_with_a_hand_and_those_beside_them_are_no_keys(act, monkeypatch, with_hands, kept):
-    monkeypatch.setattr(from_take, "find_hands", lambda image, _: [1] * (image.max() in with_hands))
+    monkeypatch.setattr(
+        hand_search, "find_hands", lambda image, _: [1] * (image.max() in with_hands)
+    )
     candidates = chosen_of(covered(act(course=np.linspace(0, 1, 9), fps=3), [2, 3]))
     clear = from_take._without_hands(Pictures(), [CAMERA], candidates)
     assert [one.number for one in clear] == list(kept)
+
+
+def test_a_hand_is_found_though_other_frames_are_trusted_even_less(act, monkeypatch):
+    monkeypatch.setattr(hand_search, "find_hands", lambda image, _: [1] * int(image.max() >= 27))
+    crying = covered(act(course=np.linspace(0, 1, 30), fps=3), range(1, 14), 0.3)
+    candidates = chosen_of(covered(crying, [27, 28, 29], 0.6), cameras=1)
+    assert candidates[-1].number >= 27
+    assert from_take._without_hands(Pictures(), [CAMERA], candidates)[-1].number < 27
 
 
 def test_a_hand_that_the_networks_lose_stays_while_the_skin_is_hidden(act, monkeypatch):

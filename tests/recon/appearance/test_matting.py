@@ -40,3 +40,17 @@ def test_a_picture_that_is_all_person_or_all_room_stays_as_it_is(level):
     image = filmed(1.0 * (RADII < 70), 200)
     rgba = matte(image, np.full((120, 120), level, np.float32), 1.0)
     assert (rgba[..., :3] == image).all() and (rgba[..., 3] == 255 * level).all()
+
+
+def test_a_brow_of_the_walls_colour_is_no_hole_and_a_far_door_is_no_person():
+    opacity = 1.0 * (RADII < 70)
+    opacity[112:120, 100:130], opacity[:, 225:] = 0, 1
+    rgba = matte(filmed(opacity, 200), belief(70), 1.0)
+    assert rgba[112:120, 100:130, 3].min() == 255 and rgba[:, 225:, 3].max() == 0
+
+
+def test_hair_as_dark_as_a_grained_wall_keeps_a_smooth_outline():
+    grain = cv2.GaussianBlur(np.random.default_rng(1).normal(0, 50, (240, 240)), None, 2)
+    image = filmed(1.0 * (RADII < 70), HAIR + 10 + grain[..., None])
+    opacity = matte(image, belief(70), 1.0)[..., 3]
+    assert opacity[RADII < 66].min() > 240 and opacity[RADII > 74].max() < 15

@@ -79,6 +79,10 @@ class Canvas:
         """Multiply the colours by a map, of which each vertex has a place (N, 2)."""
         _shade(self._sums, *self._mesh, np.column_stack([strengths, places]).astype("f"), factors)
 
+    def tint(self, factors: np.ndarray) -> None:
+        """Multiply the colours by those (N, 3) of the vertices."""
+        _tint(self._sums, *self._mesh, factors.astype("f"))
+
     def cutout(self) -> np.ndarray:
         """uint8 RGBA, multiplied by its opacity."""
         picture = np.zeros((*self.depth.shape, 4), np.uint8)
@@ -298,6 +302,17 @@ def _shade(
                 change = _at(strengths, shares, pixel) * (above + (y - top) * (below - above) - 1)
                 for channel in range(3):
                     sums[pixel, channel] *= 1 + change
+
+
+@kernel
+def _tint(
+    sums: np.ndarray, faces: np.ndarray, starts: np.ndarray, shares: np.ndarray, factors: np.ndarray
+) -> None:
+    for face in range(len(faces)):
+        for channel in range(3):
+            plane = _plane(factors, faces, face, channel)
+            for pixel in range(starts[face], starts[face + 1]):
+                sums[pixel, channel] *= _at(plane, shares, pixel)
 
 
 @kernel

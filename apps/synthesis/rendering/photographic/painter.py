@@ -1,6 +1,5 @@
 """The photographic painter: a face in any expression and view, from its people's key pictures."""
 
-from enum import Enum, auto
 from functools import cache, partial
 
 import cv2
@@ -10,7 +9,6 @@ from .....core.appearance.appearance import FACE_CENTRE, Likeness
 from .....core.appearance.features import REGIONS, Features, region_masks
 from .....core.appearance.glasses import SLACK_MM
 from .....core.appearance.mouth import Mouth
-from .....core.appearance.proxy import Proxy
 from .....core.cameras.camera import Camera
 from .....core.geometry.ramp import ramp
 from .....core.geometry.rigid import Rigid
@@ -22,9 +20,11 @@ from .....core.performance.frame import PerformanceFrame
 from .....core.raster.rasteriser import project_mesh
 from .....core.relief.chart import chart_of
 from ..shading import Light, crease_factors
+from ..white_balance import balanced
 from .canvas import FRINGE_MM, Canvas
 from .coverage import Coverage
 from .keys import key_bytes, picture_axes
+from .mixing import Part, complexion_gains, complexion_tints, shares_of
 from .openings import MouthView, Teeth
 from .person import GLASSES_MARGINS_MM, PersonPictures, Plan
 from .stock import stock_picture
@@ -33,17 +33,8 @@ from .warp import Target
 _HELD_BYTES, _LEAST_HELD_KEYS = 400e6, 12  # of all the people, and of each
 _BORROWED_STEPS = -32, -5  # anything darker or lighter is more likely hair or noise than a fold
 _HIDDEN_MM = 4.0, 10.0
-_HAIRLINE_MM = 50.0, 12.0  # heights over which a mixed face comes in below the wearer's hair
+_LIP_BLUR_PX = 0.8  # of the footage, or of the canvas if that is coarser
 _FLAT_BEHIND_MM, _FLATTENING, _FLAT_FROM_RAD = 12.0, 0.55, 0.25
-
-
-class Part(Enum):
-    """How much of a person is drawn."""
-
-    WHOLE = auto()
-    WITHOUT_GLASSES = auto()
-    FACE = auto()
-    LIPS_AND_LIDS = auto()
 
 
 class PhotoPainter:
@@ -63,12 +54,16 @@ class PhotoPainter:
         footage_mm = likeness.people[0].pictures[0].camera.pixel_mm(FACE_CENTRE)
         stock, self._coverage = cache(partial(stock_picture, face, footage_mm)), Coverage()
         self._people = [PersonPictures(one, pixel_mm, held, stock) for one in likeness.people]
+        self._lip_blur_px = _LIP_BLUR_PX * max(footage_mm / pixel_mm, 1)
         self._wearer = self._people[likeness.hair or 0]
         self.proxy = proxy = self._wearer.person.proxy.around(face.neutral)
-        self._shares = _shares(likeness, part, proxy)
+        self._shares = shares_of(likeness, part, proxy)
         model, layout = load_head_model(), proxy.layout
         has_hull = part in (Part.WHOLE, Part.WITHOUT_GLASSES)
         self._faces = layout.faces if has_hull else layout.head_faces
+        is_mixed = has_hull and len(likeness.people) > 1
+        self._tints = complexion_tints(likeness, self._shares) if is_mixed else None
+        self._glasses_gains = complexion_gains(likeness)  # as their margins hold skin
         self._drawn = np.flatnonzero(sum(self._shares))[::3]
         self._fringe_px = FRINGE_MM / pixel_mm * has_hull
         # Lips and lids may fold, and must not open a hole where they do.
@@ -114,9 +109,12 @@ class PhotoPainter:
             for layer in plan.layers:
                 canvas.add(layer)
             canvas.add_colours(pictures.person.colours * target.light[:, None], plan.unseen)
+        if self._tints is not None:
+            canvas.tint(self._tints)
         if frame.creases is not None and self._has_folds:
             self._add_creases(canvas, frame.creases, [*plans.values()])
         whole[window] = canvas.cutout()
+        self._soften_lips(whole[window], target, [*plans.values()])
         if self._part is Part.WHOLE and self._wearer.person.glasses:
             self._add_glasses(whole[window], canvas.depth, target, plans[self._wearer])
         return whole
@@ -128,14 +126,13 @@ class PhotoPainter:
 
     def warnings(self) -> list[str]:
         """About the frames that have been drawn."""
-        found = [
-            warning
-            for one in self._people
+        return [
+            f"Person {number} of the mixed face: {warning}" if self._people[1:] else warning
+            for number, one in enumerate(self._people, 1)
             for warning in self._coverage.warnings(
                 one.selector, one is self._wearer and self._part is Part.WHOLE
             )
         ]
-        return list(dict.fromkeys(found))
 
     def _flattened(self, points: np.ndarray, eye: np.ndarray) -> np.ndarray:
         """Beyond the filmed views, the sides of the head have few pixels to stretch. So all behind
@@ -188,6 +185,19 @@ class PhotoPainter:
             factors = crease_factors(creases.clip(*_BORROWED_STEPS) - np.int8(_BORROWED_STEPS[1]))
             canvas.shade(factors, self._texels, self._folding_skin @ unexplained)
 
+    def _soften_lips(self, cutout: np.ndarray, target: Target, plans: list[Plan]) -> None:
+        """Where no picture has the mouth's shape, its lips and its inside meet at a hard edge."""
+        mouth, share = target.mouth.mouth, max(plan.choice.unexplained[3] for plan in plans)
+        rim = target.camera.project(np.r_[mouth.upper_lip, mouth.lower_lip[::-1]])
+        if share and (found := target.camera.window(rim, 4 * self._lip_blur_px)):
+            (rows, columns), near = found[0], np.zeros(found[1].size[::-1], np.uint8)
+            line = np.rint(rim - [columns.start, rows.start]).astype(np.int32)
+            cv2.polylines(near, [line], True, 255, int(4 * self._lip_blur_px) + 1)
+            weights = cv2.blur(near, (3, 3)) * np.float32(share / 255)
+            sharp = cutout[rows, columns]
+            soft = cv2.GaussianBlur(sharp, None, self._lip_blur_px)
+            sharp[:] = cv2.blendLinear(soft, sharp, weights, 1 - weights)
+
     def _add_glasses(
         self, cutout: np.ndarray, depth: np.ndarray, target: Target, plan: Plan
     ) -> None:
@@ -204,40 +214,10 @@ class PhotoPainter:
         for layer in self._wearer.glasses_layers(plan.choice):
             strip.add(layer)
         frame = strip.cutout() * (strip.depth < depth[window] + SLACK_MM)[..., None]
-        cutout[window] = laid_over(frame, cutout[window])
+        cutout[window] = laid_over(balanced(frame, self._glasses_gains), cutout[window])
 
 
 def laid_over(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     """Of two uint8 RGBA pictures that are multiplied by their opacity."""
     clear = cv2.merge([255 - above[..., 3]] * 4)
     return cv2.add(above, cv2.multiply(np.ascontiguousarray(below), clear, scale=1 / 255))
-
-
-def _shares(likeness: Likeness, part: Part, proxy: Proxy) -> list[np.ndarray]:
-    """For each person (N,). Faces are mixed, and all the rest is the wearer's."""
-    mixed = proxy.layout.spread(_lips_and_lids() if part is Part.LIPS_AND_LIDS else _inner_face())
-    if part in (Part.FACE, Part.LIPS_AND_LIDS):
-        return [np.float32(share) * mixed for share in likeness.shares]
-    mixed *= ramp(proxy.rest[:, 1], *_HAIRLINE_MM)
-    shares = [np.float32(share) * mixed for share in likeness.shares]
-    shares[likeness.hair or 0] += 1 - mixed
-    return shares
-
-
-@cache
-def _inner_face() -> np.ndarray:
-    """(V,) 1 on the features, fading out before any hairline, ear or collar."""
-    model = load_head_model()
-    x, y, z = model.mean.T
-    return (ramp(np.hypot(x / 66, (y + 32) / 92), 1.08, 0.82) * ramp(z, -45, -20)).astype(
-        np.float32
-    )
-
-
-@cache
-def _lips_and_lids() -> np.ndarray:
-    """(V,) 1 on them, and on all that they enclose."""
-    model = load_head_model()
-    regions = regions_of(model)
-    near = np.maximum(ramp(regions.from_lips_mm, 17, 9), ramp(regions.from_lids_mm, 15, 9))
-    return np.maximum(near, ~model.vertices_of("head", "neck")).astype(np.float32)

@@ -22,6 +22,7 @@ from .warp import Target, Warp
 
 GLASSES_MARGINS_MM = 0.6, 1.5  # beyond the frame, over which its picture fades
 _RESERVES_BELOW, _STOCK_BELOW, _PLAIN_BELOW = 0.15, 0.02, 0.0006  # of the weight at a vertex
+_PLAIN_IN_FRAME = 0.4, 0.9
 _UNCLEAR = 0.03  # the share of its weight that a key keeps where it sees badly
 _FAINT = 0.05  # a share that is taken off each weight, so that few pictures are read
 _SCALP_MM = -90.0, -40.0  # heights over which what was never in frame comes to be made up
@@ -90,7 +91,9 @@ class PersonPictures:
         total = np.sum([one.weights for one in used], axis=0) if used else 0 * total
         unseen = lacking(_PLAIN_BELOW) + np.float32(1e-9)
         in_frame = sum(own * self._key(row).in_frame for row, own in zip(rows, wanted, strict=True))
-        scale = shares * np.maximum(in_frame, self._always_shown) / (total + unseen)
+        in_frame = np.maximum(in_frame, self._always_shown)
+        scale = shares * in_frame / (total + unseen)
+        unseen *= ramp(in_frame, *_PLAIN_IN_FRAME)  # or the hull's shoulders would leave a shadow
         for warp in used:
             warp.weights *= scale
         layers = [one.layer(self._loose, self._on_head, choice.shading) for one in used]

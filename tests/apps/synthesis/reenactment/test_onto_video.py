@@ -1,15 +1,18 @@
 import json
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from mien.apps import attenuate, reenact, reverse, trim
+from mien.apps.synthesis import synthetic_media
 from mien.apps.synthesis.reenactment.onto_video import VideoRenderer
 from mien.capture.simulation import Keyframe, Script
 from mien.core import Animation, MienError, open_take
 from mien.core.head.landmark_binding import landmark_binding
+from mien.core.takes.video_writer import VideoWriter
 
 pytestmark = pytest.mark.xdist_group("single_video")
 
@@ -59,13 +62,17 @@ def test_a_hand_stays_as_it_was_filmed(alone, pictures):
     assert np.abs(bare[place]).mean() > 10 and not held[place].any() and held.any()
 
 
-def test_a_performance_of_the_first_release_is_reenacted_from_its_video(alone, tmp_path):
+def test_a_performance_of_the_first_release_is_reenacted_from_its_video(
+    alone, tmp_path, monkeypatch
+):
     old = shutil.copytree(alone.path, tmp_path / "old")
     manifest = json.loads((old / "performance.json").read_text("utf-8"))
     del manifest["files"]["appearance.npz"]
     (old / "performance.json").write_text(json.dumps(manifest), "utf-8")
+    # Without loss, as two encodings of nearly the same pictures differ by their own noise.
+    monkeypatch.setattr(synthetic_media, "VideoWriter", partial(VideoWriter, lossless=True))
     new, again = (
         open_take(reenact(one, tmp_path / f"{one.name}.mp4", intensity=0.3).video).frame(12)
         for one in (alone.path, old)
     )
-    assert np.abs(new.images["out"] / 1 - again.images["old"]).mean() < 0.5
+    assert np.abs(new.images["out"] / 1 - again.images["old"]).mean() < 0.05

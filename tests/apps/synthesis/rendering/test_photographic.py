@@ -38,8 +38,8 @@ def around(point, face, look=LOOK, reach=5):
     return np.s_[y - reach : y + reach, x - 2 * reach : x + 2 * reach]
 
 
-def with_pictures(face, change):
-    person = replace(face.wearer, pictures=tuple(change(face.wearer.pictures)))
+def with_pictures(face, change, **others):
+    person = replace(face.wearer, pictures=tuple(change(face.wearer.pictures)), **others)
     return replace(face, load_likeness=lambda: Likeness((person,)))
 
 
@@ -48,7 +48,8 @@ def tinted(face, gains):
         return [replace(one, gains=one.gains * gains) for one in pictures]
 
     texture = cv2.transform(face.texture, np.diag(np.array(gains, float)))
-    return replace(with_pictures(face, change), load_texture=lambda: texture)
+    colours = (face.wearer.colours * gains).clip(0, 255).astype(np.uint8)
+    return replace(with_pictures(face, change, colours=colours), load_texture=lambda: texture)
 
 
 @pytest.mark.parametrize(("frame", "intensity"), [(12, 1), (12, 0.5), (15, 1)])
@@ -153,6 +154,18 @@ def test_a_morph_mixes_faces_and_wears_the_hair_of_one_or_none(sitter, laugh, tm
     assert bald < 0.9 * hairy
     with pytest.raises(MienError, match="from 0 to 1"):
         morph([pale, dark], hair=2)
+
+
+def test_a_mixed_face_has_one_complexion_and_its_warnings_say_whose_footage(laugh):
+    own = drawn(laugh, 0)[0]
+    shown = drawn(transfer(laugh, morph([laugh.face, tinted(laugh.face, [0.4, 0.6, 0.8])])), 0)[0]
+    for point in CHEEK, [0, 30.0, 14]:
+        place = (*around(point, laugh.face, reach=3), slice(3))
+        ratios = shown[place].mean(axis=(0, 1)) / own[place].mean(axis=(0, 1))
+        assert ratios == pytest.approx([0.7, 0.8, 0.9], abs=0.06)
+    shut = with_pictures(laugh.face, lambda all: [k for k in all if k.frame is all[0].frame])
+    warnings = drawn(transfer(laugh, morph([laugh.face, shut])), 12)[1]
+    assert warnings[-1].startswith("Person 2 of the mixed face: The mouth never opened")
 
 
 def test_the_textured_head_stays_bare_but_has_the_persons_mouth(laugh):
