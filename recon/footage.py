@@ -18,11 +18,12 @@ from ..core.performance.animation import editable
 from ..core.performance.manifest import CALIBRATION
 from ..core.performance.performance import Performance
 from ..core.relief.chart import chart_of
-from ..core.takes.take import Frame, Take, in_step, open_take
+from ..core.takes.take import Frame, Take, in_step, open_take, with_shutters
 from .detail.chart_views import Filmed
 from .detail.displacement import read_skin
 from .detail.shading_cues import SkinReader
 from .landmarks.consensus import most_frontal
+from .rig_survey import SURVEY, RigSurvey
 from .texture.creases import Strain
 
 _SURVEYED = 12
@@ -98,6 +99,7 @@ class Footage:
 
 
 def _as_reconstructed(take: Take, made: Performance) -> Take:
+    take = with_shutters(take, RigSurvey.from_record(made.inputs.get(SURVEY)).shutters)
     retimed = in_step(take)[0]
     for candidate in retimed, take:
         if candidate.fingerprint() == made.inputs.get("footage_digest"):

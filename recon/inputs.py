@@ -16,6 +16,7 @@ from ..core.takes.depth import DepthSource
 from ..core.takes.take import Take
 from .detail.regression import WrinkleModel
 from .landmarks.triangulation import Observation
+from .rig_survey import SURVEY, RigSurvey
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,8 @@ class DetailChoice:
 @dataclass(frozen=True, eq=False)
 class Inputs:
     take: Take
-    calibration_path: Path | None  # without one, the only camera is a guess
+    as_filmed: Take  # with its stated times, and its images as they are
+    calibration_path: Path | None  # without one, the cameras are the survey's, or guesses
     cameras: tuple[Camera, ...]
     frames: range
     neutral: int | None  # as the user named it
@@ -46,10 +48,14 @@ class Inputs:
     actor: Actor | None
     detail: DetailChoice
     faces: tuple[int, ...]  # the numbers, from 1, of the person to track in a single video
+    lead: str  # the camera whose frames the take gets, if others lag
+    survey: RigSurvey
+    pupils_mm: float | None  # their distance, for want of a calibration
 
     @property
     def is_scale_assumed(self) -> bool:
-        return len(self.cameras) == 1 and not (self.depth.tracks or self.actor)
+        is_alone = len(self.cameras) == 1 and not (self.depth.tracks or self.actor)
+        return (is_alone and not self.pupils_mm) or self.survey.scale == "assumed"
 
     def head_model(self) -> HeadModel:
         """The built-in model, with the lab's faces in its prior if there are any."""
@@ -69,6 +75,8 @@ class Inputs:
             **({"model_digest": self.lab_model.digest} if self.lab_model else {}),
             **({"actor_digest": self.actor.digest} if self.actor else {}),
             **self.detail.identity(),
+            **({SURVEY: self.survey.record()} if self.survey else {}),
+            **({"pupils_mm": self.pupils_mm} if self.pupils_mm else {}),
             **({"faces": list(self.faces)} if self.faces else {}),
             **{f"depth_{n}": [one.digest, one.unit_mm] for n, one in self.depth.tracks.items()},
             "cameras": [camera.name for camera in self.cameras],

@@ -30,6 +30,7 @@ from .tracking.tracked_frame import TrackedFrame
 from .tracking.tracker import Tracker
 
 SCANNING = "Scanning the head"
+_SHARED_FRAMES = 0.3  # the least share of the frames that is searched for the reference
 _AT_REST_MM = 2.0  # from an actor's neutral
 
 
@@ -96,7 +97,11 @@ class Method(ABC):
         return neutral, images, found or self._find_face(neutral.frame, images)
 
     def _usable_frames(self) -> Sequence[int]:
-        return self.inputs.frames
+        """Those that the most cameras share, as takes start at rest and cameras start apart."""
+        frames, gaps = self.inputs.frames, self.inputs.take.missing.values()
+        lacking = np.sum([np.isin(frames, one) for one in [[], *gaps]], axis=0)
+        is_usable = lacking <= np.quantile(lacking, _SHARED_FRAMES)
+        return np.array(frames)[is_usable].tolist()
 
     def _search_for_neutral(self, usable: Sequence[int]) -> tuple[Neutral, Consensus]:
         take = self.inputs.take

@@ -1,6 +1,6 @@
 """A reconstruction's warnings, each with its remedy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,11 +17,15 @@ _BLIND_FRAMES = 3
 _MOST_SPANS = 6
 _REMEDY = "`mien calibration refine` repairs a bump from this take; otherwise calibrate again."
 _BUMPED = f"A camera was bumped, or the calibration is poor at the face. {_REMEDY}"
-_MISNAMED = f"It was bumped, or its name is swapped with another's. {_REMEDY}"
+_MISNAMED = f"It was bumped or is mirrored, or its name is swapped with another's. {_REMEDY}"
+_SPARE_END_S = 0.15  # of a take, in which a camera that lags is not missed
+_SCALE = "The scale is assumed:"
 ASSUMED_SCALE = (
-    f"The scale is assumed: one camera cannot tell size from distance, so the eyes were put "
-    f"{ASSUMED_EYE_DISTANCE_MM:.0f} mm apart. For true millimetres, give the person's --actor."
+    f"{_SCALE} pictures alone cannot tell size from distance, so the eyes were put "
+    f"{ASSUMED_EYE_DISTANCE_MM:.0f} mm apart. For true millimetres, give the person's --actor, or "
+    "reconstruct with --pupils."
 )
+_DOUBTFUL_TURN_DEG = 1.5
 
 
 def list_warnings(
@@ -33,12 +37,18 @@ def list_warnings(
         *start.warnings,
         *_misaligned_cameras(start.subject),
         *([ASSUMED_SCALE] if inputs.is_scale_assumed else []),
+        *_doubtful_rig(inputs),
         *_odd_size(start.subject),
         *_weak_footage(method, start),
         *_distrusted_frames(statistics),
         *_blind_cameras(start.subject, statistics),
         *_missing_frames(inputs),
     ]
+
+
+def without_scale(warnings: Iterable[str]) -> list[str]:
+    """For a picture, which shows no millimetres."""
+    return [one for one in warnings if _SCALE not in one]
 
 
 def spans(frames: Sequence[int] | np.ndarray, step: int = 1) -> str:
@@ -63,6 +73,15 @@ def _misaligned_cameras(subject: Subject) -> Iterator[str]:
         yield (
             f"Camera '{kept[0]}' and the rest see the face {offset_mm:.1f} mm apart, so the shape "
             f"is unreliable. {_BUMPED}"
+        )
+
+
+def _doubtful_rig(inputs: Inputs) -> Iterator[str]:
+    turn_deg = max((one["turn_deg"] for one in inputs.survey.uncertainty.values()), default=0)
+    if turn_deg > _DOUBTFUL_TURN_DEG:
+        yield (
+            f"The face gives the angles between the cameras only within {turn_deg:.1f} degrees, so "
+            "it may be a little too flat or too deep. Add a camera, or calibrate with a board."
         )
 
 
@@ -122,8 +141,10 @@ def _blind_cameras(subject: Subject, statistics: TrackingStatistics) -> Iterator
 
 
 def _missing_frames(inputs: Inputs) -> Iterator[str]:
+    times, spare_s = inputs.take.times, _SPARE_END_S if inputs.survey.shutters else -1
     for name, missing in inputs.take.missing.items():
-        if chosen := [frame for frame in missing if frame in inputs.frames]:
+        chosen = [frame for frame in missing if frame in inputs.frames]
+        if any(spare_s < times[frame] < times[-1] - spare_s for frame in chosen):
             yield f"Camera '{name}' has no image for {spans(chosen, inputs.frames.step)}."
 
 

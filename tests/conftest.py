@@ -29,6 +29,7 @@ LONGEST_FIRST = (
     "animations",
     "portrait",
     "rgbd_scan",
+    "tests/apps/jobs/reconstruction/test_survey.py",
     "tests/apps/jobs/test_batch.py",
     "single_video",
     "tests/apps/studio/",

@@ -67,8 +67,12 @@ def reconstruct(
         ),
     ] = None,
     retime: Annotated[
-        bool, typer.Option(help="Make up for cameras that expose out of step, by their times.")
+        bool, typer.Option(help="Make up for cameras out of step, by their times and the face.")
     ] = True,
+    pupils: Annotated[
+        float | None,
+        typer.Option(metavar="MM", help="The distance between them, which gives a face its size."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Turn a take into a 4D face, with a report.
@@ -103,6 +107,7 @@ def reconstruct(
                 fps=fps,
                 model=model,
                 retime=retime,
+                pupils_mm=pupils,
                 overwrite=overwrite,
                 progress=progress,
             )

@@ -80,7 +80,7 @@ def import_files(
     ],
     output: NewTake,
     by: Annotated[
-        str | None, typer.Option(metavar="sound|flash", help="By default sound, and else a flash.")
+        str | None, typer.Option(metavar="sound|flash|face", help="By default, in that order.")
     ] = None,
     names: Annotated[
         str | None, typer.Option(metavar="A,B", help="The cameras' names. By default, the files'.")

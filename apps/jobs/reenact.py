@@ -20,7 +20,7 @@ from ...core.progress import Progress, no_progress
 from ...recon.appearance.from_take import appearance_of_footage
 from ...recon.appearance.hand_track import track_hands
 from ...recon.footage import Footage
-from ...recon.warnings import ASSUMED_SCALE, spans
+from ...recon.warnings import spans, without_scale
 from ..synthesis.editing.blinks import with_blinks
 from ..synthesis.editing.timing import places_at, resample
 from ..synthesis.reenactment.background import Background
@@ -110,7 +110,7 @@ def reenact(
             target = driver if onto is None else opened(onto)
             more = _onto_video(driver, _own_footage(target), amounts, balance, write, progress)
     # A video shows no millimetres, so an assumed scale does not matter.
-    relevant = [one for one in dict.fromkeys(warnings) if not one.endswith(ASSUMED_SCALE)]
+    relevant = without_scale(dict.fromkeys(warnings))
     return Reenactment(output, more + relevant)
 
 

@@ -20,7 +20,7 @@ from ...core.storage.atomic import explaining_disk_errors
 from ...core.storage.guard import Kind, guard_output, head_of
 from ...core.storage.staging import StagedFolder
 from ...core.takes.layout import VIDEO_SUFFIXES
-from ...recon.warnings import ASSUMED_SCALE
+from ...recon.warnings import without_scale
 from ..synthesis.rendering.look import Look
 from ..synthesis.rendering.renderer import Renderer
 from ..synthesis.synthetic_media import (
@@ -87,9 +87,7 @@ def render_to(
             write_synthetic_video(output, pictures, len(animation), animation.fps, progress, voice)
         else:
             _write_frames(output, _pngs(renderer, animation), len(animation), overwrite, progress)
-    # A picture shows no millimetres, so an assumed scale does not matter.
-    earlier = [one for one in animation.warnings if not one.endswith(ASSUMED_SCALE)]
-    return Rendering(output, renderer.warnings() + earlier)
+    return Rendering(output, renderer.warnings() + without_scale(animation.warnings))
 
 
 def _named(camera: Camera | str | None, file: str | Path | None, animation: Animation) -> Camera:

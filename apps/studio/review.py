@@ -16,6 +16,7 @@ from ...core.performance.performance import Performance
 from ...core.raster.render import orbit_camera, render
 from ...recon.fitting.deformable_head import UNSEEN_UNITS
 from ...recon.inputs import Inputs
+from ...recon.rig_survey import SURVEY, RigSurvey
 from ..jobs.reconstruction.inputs import open_inputs
 from ..jobs.reconstruction.pictures import head_region, mesh_over_view, tint_by_confidence
 from ..jobs.study import CALIBRATION, Study, StudyTake
@@ -126,6 +127,7 @@ class Review:
             "frames": slice(*used["frames"]),
             "actor": None,
             "points": None,
+            "survey": RigSurvey.from_record(used.get(SURVEY)),
         }
         return open_inputs(self._take.path, **options | chosen)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from .images import ImageFolder
 from .layout import Source, find_cameras, find_file, select_cameras
 from .limits import check_camera_count, check_frame_count
 from .manifest import MANIFEST, read_manifest
-from .retiming import RetimedReader, Retiming, plan_retiming
+from .retiming import RetimedReader, Retiming, Shutter, plan_retiming
 from .timeline import (
     ABSENT,
     DEFAULT_FPS,
@@ -25,6 +25,7 @@ from .timeline import (
     frame_period,
     pair_by_time,
     pair_exactly,
+    pair_with,
     read_timestamps,
 )
 from .video import Video, VideoReader
@@ -53,6 +54,7 @@ class Take:
     _footage: dict[str, Footage] = field(repr=False)
     _timeline: Timeline = field(repr=False)
     _retimings: dict[str, Retiming] = field(default_factory=dict, repr=False)
+    _shutters: dict[str, Shutter] = field(default_factory=dict, repr=False)
     _as_filmed: Timeline | None = field(default=None, repr=False)  # before any retiming
 
     def __len__(self) -> int:
@@ -162,9 +164,25 @@ def open_take(
     return Take(path, find_file(path, "calibration.toml"), is_selection, footage, timeline)
 
 
+def take_of_videos(videos: Mapping[str, Video]) -> Take:
+    """Of files that lie anywhere, as if they had started together."""
+    footage: dict[str, Footage] = dict(videos)
+    return Take(Path(), None, True, footage, _pair(footage, None, None))
+
+
+def with_shutters(take: Take, shutters: Mapping[str, Shutter]) -> Take:
+    """With corrected times, if there are `shutters`. The frames are then the first one's."""
+    if not shutters:
+        return take
+    stated = take._timeline.camera_times
+    times = {name: shutters.get(name, Shutter()).instants(own) for name, own in stated.items()}
+    timeline = pair_with(take._timeline, next(iter(shutters)), times)
+    return replace(take, _timeline=timeline, _shutters=dict(shutters))
+
+
 def in_step(take: Take) -> tuple[Take, dict[str, float]]:
     """The take as if all cameras had exposed together, and the usual lag of those that did not."""
-    timeline, retimings = take._timeline, plan_retiming(take._timeline)
+    timeline, retimings = take._timeline, plan_retiming(take._timeline, take._shutters)
     # A retimed reader is asked for the take's frames, and not for positions in its footage.
     positions = {
         camera: np.where(retiming.nearest == ABSENT, ABSENT, np.arange(len(take)))

@@ -61,6 +61,20 @@ def pair_by_time(camera_times: Mapping[str, np.ndarray]) -> Timeline:
     return _timeline(joined, camera_times)
 
 
+def pair_with(timeline: Timeline, lead: str, camera_times: Mapping[str, np.ndarray]) -> Timeline:
+    """The frames of one camera, with the others' at corrected times. The rest join no frame."""
+    own = timeline.positions[lead][timeline.positions[lead] != ABSENT]
+    instants, positions = camera_times[lead][own], {}
+    for camera, times in camera_times.items():
+        joined = _join(times, instants, frame_period(instants))
+        joining = np.flatnonzero(np.isin(joined, instants))
+        positions[camera] = np.full(len(instants), ABSENT)
+        positions[camera][np.searchsorted(instants, joined[joining])] = joining
+    start = float(instants[0])
+    since_start = {camera: times - start for camera, times in camera_times.items()}
+    return Timeline(instants - start, positions, since_start, timeline.origin_s + start)
+
+
 def pair_exactly(camera_times: Mapping[str, np.ndarray]) -> Timeline:
     """For times that come from counting."""
     return _timeline(camera_times, camera_times)

@@ -40,6 +40,11 @@ class Orientation:
         a, b, _, c, d = np.frombuffer(bytes(tag), np.int32)[:5].tolist()
         return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
 
+    @property
+    def down_the_sensor(self) -> tuple[int, int]:
+        """The way, to the right and down the upright picture, in which its rows were read."""
+        return (1 - 2 * self.flip_x, 0) if self.transposed else (0, 1 - 2 * self.flip_y)
+
     def apply(self, image: np.ndarray) -> np.ndarray:
         if self.transposed:
             image = cv2.transpose(image)

@@ -69,6 +69,7 @@ def scan_from_video(
     others: Iterable[tuple[np.ndarray, np.ndarray]],
     is_guessed: bool,
     settings: Settings,
+    pupils_mm: float | None = None,
 ) -> tuple[Subject, np.ndarray]:
     """The subject in the first of the frames `found`, and that frame's RGB `image`, mended.
 
@@ -90,7 +91,7 @@ def scan_from_video(
 
     landmarks = partial(_landmarks, model, [one for _, one in seen])
     neutral = depth_from_motion(model, camera, neutral, posed_as(neutral), landmarks, known)
-    size = ASSUMED_EYE_DISTANCE_MM / eye_distance_mm(model, neutral)
+    size = (pupils_mm or ASSUMED_EYE_DISTANCE_MM) / eye_distance_mm(model, neutral)
     reference, *posed = posed_as(neutral * np.float32(size))
     picture = median_repaired(stack_frames(model, camera, reference, posed), camera, image)
 

@@ -86,7 +86,14 @@ class Monocular(Method):
         else:
             others = _others(inputs, landmark_track, neutral.frame) if landmark_track else []
             subject, picture = scan_from_video(
-                model, found, neutral.expression, picture, others, is_guessed, settings
+                model,
+                found,
+                neutral.expression,
+                picture,
+                others,
+                is_guessed,
+                settings,
+                inputs.pupils_mm,
             )
         progress(SCANNING, 1, 1)
         is_at_rest = is_actor_at_rest(subject) if inputs.actor else not subject.state.weights.any()

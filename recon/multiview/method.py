@@ -21,7 +21,8 @@ class MultiView(MetricMethod):
     )
 
     def describe(self) -> str:
-        return f"Multi-view reconstruction from {len(self.inputs.cameras)} calibrated cameras."
+        kind = "calibrated cameras" if self.inputs.calibration_path else "cameras"
+        return f"Multi-view reconstruction from {len(self.inputs.cameras)} {kind}."
 
     def scan(self, shot: Shot, found: Consensus, pose: Rigid, expression: np.ndarray) -> Subject:
         return scan_subject(self.model, self.inputs.cameras, shot, found, expression, self.settings)

@@ -6,21 +6,24 @@ Matching needs a scan, and a scan needs cameras that agree. So a working copy of
 into line, by landmarks and then by ever finer skin. Only the tracks are kept from it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
 from ...core.cameras.camera import Camera
+from ...core.errors import MienError
 from ...core.geometry.ramp import ramp
 from ...core.geometry.rigid import fit_similarity
 from ...core.head.expressions import EXPRESSION_NAMES
-from ...core.head.model import HeadModel
+from ...core.head.model import HeadModel, load_head_model
 from ...core.head.regions import regions_of
-from ...core.meshes.surface import lengths, vertex_normals
+from ...core.meshes.surface import SurfacePoints, lengths, vertex_normals
 from ..fitting.head_shape import HeadScan
 from ..landmarks.consensus import Consensus, find_consensus, place_head
-from ..landmarks.triangulation import Observation
+from ..landmarks.triangulation import Observation, search_faces
 from ..matching.patches import Appearance, Patches
 from ..matching.views import Framing, Images, Shot, Views
 from ..settings import Settings
@@ -33,6 +36,8 @@ _LANDMARK_SIGMA = 0.3  # of the face's spread; so wide, because all of a view's 
 _LEVELS = (3, 3, 2, 2, 1, 0), (1, 0), (1, 0)  # of the pyramid, after each scan
 _SETTLED_PX = 1.0  # of the views; a scan with cameras this near their places is good enough
 _TRACKS_TO_MOVE, _TRACKS_TO_JUDGE = 12, 40  # a camera needs so many; a clear view gives 400
+_MOST_MIRRORED = 3  # cameras that are tried, as each takes a scan
+_MIRRORED_GAIN = 1.6  # brows, lids and lips match their mirror images too
 
 _STEPS = 5
 _LONGEST_SLIDE_PX = 2.5  # of the level; further off, a patch has found other skin
@@ -46,6 +51,11 @@ class FaceSurvey:
     tracks: Tracks
     strays: tuple[str, ...]  # the cameras that match none, and see a face far from the others'
     pixel_mm: float
+
+    def matches(self, name: str) -> int:
+        """How many patches of skin a camera shares with others."""
+        pairs = zip(self.cameras, self.tracks.seen, strict=True)
+        return sum(int(seen.sum()) for camera, seen in pairs if camera.name == name)
 
 
 def survey_face(
@@ -66,6 +76,24 @@ def survey_face(
     names = [cameras[index].name for index in judged]
     strays = tuple(one.camera.name for one in misaligned if one.camera.name not in names)
     return FaceSurvey(tuple(cameras[index] for index in judged), tracks, strays, scan.pixel_mm)
+
+
+def find_mirrored(
+    cameras: Sequence[Camera],
+    images: Images,
+    observations: Sequence[Observation],
+    suspects: Mapping[str, int],
+) -> list[str]:
+    """Those of the `suspects` that match far more patches than they did, once they are flipped."""
+    mirrored = []
+    for name in [one for one in suspects if one in images][:_MOST_MIRRORED]:
+        flipped = {**images, name: cv2.flip(images[name], 1)}
+        seen = [one for one in observations if one.camera.name != name]
+        seen += search_faces([one for one in cameras if one.name == name], flipped)
+        with suppress(MienError):
+            matches = survey_face(load_head_model(), cameras, flipped, seen).matches(name)
+            mirrored += [name] * (matches > _MIRRORED_GAIN * max(suspects[name], _TRACKS_TO_JUDGE))
+    return mirrored
 
 
 def _turned_to_the_face(
@@ -104,7 +132,7 @@ def _agree_on_skin(
         free = np.flatnonzero(tracks.seen.sum(axis=1) >= _TRACKS_TO_MOVE)
         if len(free) >= 2:
             fit = fit_bumps(rig, weigh_tracks(rig, tracks), free.tolist())
-            pose, size = fit_similarity(anchors, fit.points)
+            pose, size = fit_similarity(anchors.on(vertices), fit.points)
             rig, vertices = list(fit.cameras), pose.apply(size * vertices)
     moved_mm = max(apart_mm(*pair, vertices[face]) for pair in zip(given, rig, strict=True))
     return rig, tracks, moved_mm
@@ -117,10 +145,10 @@ def match_skin(
     framing: Framing,
     vertices: np.ndarray,
     patches: Patches,
-) -> tuple[Tracks, np.ndarray]:
+) -> tuple[Tracks, SurfacePoints]:
     """Slide each patch in each view until it looks as it does in the view that faces it best.
 
-    The mesh only says where to start and how to warp. Also returns its points (P, 3) there.
+    The mesh only says where to start and how to warp. Also returns where on it they lie.
     """
     views, faces = framing.apply(images), model.topology.faces
     cosines = views.facing(vertices, vertex_normals(vertices, faces), faces)
@@ -140,7 +168,7 @@ def match_skin(
     whitening = np.linalg.inv(np.linalg.cholesky(covariance * scale**2))
     tracks = _in_cameras(cameras, views, views.project(anchors) + scale * shifts, whitening)
     tracks = tracks.weighted(trust * (trust > 0.05))
-    return tracks.shared(), anchors[tracks.seen.sum(axis=0) >= 2]
+    return tracks.shared(), patches.anchors[tracks.seen.sum(axis=0) >= 2]
 
 
 def _as_seen_by(best: np.ndarray, look: Appearance) -> Appearance:

@@ -21,7 +21,7 @@ from .reference import skin_patches
 from .scene import Scene, frame_head
 
 WELL_MATCHED = 0.8  # of the face
-_EYE_DISTANCES_MM = 48, 76  # from a young child's to the widest adult's
+EYE_DISTANCES_MM = 48, 76  # from a young child's to the widest adult's
 _UNRELIABLE = 0.4  # under the quality of frames that are distrusted
 _LEAST_RELIABILITY = 0.1  # as a quality of 0 says that no face was seen
 
@@ -89,7 +89,7 @@ class Subject:
 
     @property
     def is_head_sized(self) -> bool:
-        return _EYE_DISTANCES_MM[0] < self.eye_distance_mm < _EYE_DISTANCES_MM[1]
+        return EYE_DISTANCES_MM[0] < self.eye_distance_mm < EYE_DISTANCES_MM[1]
 
     @property
     def reliability(self) -> float:

@@ -17,6 +17,7 @@ from ....core.performance.manifest import MANIFEST
 from ....core.performance.performance import Performance
 from ....core.progress import Progress, no_progress
 from ....core.storage.atomic import acquire_or_refuse, explaining_disk_errors, replacing
+from ....recon.rig_survey import SURVEY, RigSurvey
 from ....recon.settings import Settings
 from ...jobs.reconstruction.inputs import open_inputs
 from ..study import Study, StudyTake
@@ -130,7 +131,8 @@ def _is_of_this_take(made_from: Mapping[str, Any], job: Job) -> bool:
     if take == job.take.path or has_moved_along:
         return True
     with suppress(MienError):  # the study may have been copied, or have moved without its results
-        footage = open_inputs(job.take.path, **job.take.options()).take
+        survey = RigSurvey.from_record(made_from.get(SURVEY))
+        footage = open_inputs(job.take.path, **job.take.options(), survey=survey).take
         return footage.fingerprint() == made_from.get("footage_digest")
     return False
 

@@ -18,17 +18,22 @@ from ....core.parallel import limit_threads, single_threaded_libraries
 from ....core.performance.manifest import PERFORMANCE
 from ....core.performance.performance import Performance
 from ....core.progress import no_progress
+from ....core.storage.atomic import replacing
 from ....core.storage.guard import guard_output
 from ....recon import pipeline
+from ....recon.inputs import Inputs
 from ....recon.method import Initialisation
+from ....recon.rig_survey import SURVEY, RigSurvey
 from ....recon.settings import Settings
 from ....recon.tracking.tracked_frame import TrackedFrame
 from ...jobs.reconstruction.inputs import open_inputs
 from ..reconstruction.checkpoints import Journal, load_initialisation, save_initialisation
 from ..reconstruction.job import full_identity, write_performance
+from ..reconstruction.survey import survey_rig
 from ..study import StudyTake
 
 _NOT_IDENTITY = "take", "calibration", "reference_frame", "measured_share"
+_CHANGED = "The take changed while it was reconstructed. Run the batch again."
 _RUN_UP_FRAMES = 12  # before a stretch, in which its tracking settles
 
 
@@ -73,12 +78,11 @@ def begin(job: Job) -> Outcome:
     """Scan the head. A short take is then finished here, and a long one is handed back."""
     if not job.take.path.is_dir():
         raise MienError(f"The worker cannot see {job.take.path}. Put the study on shared storage.")
-    work = _Work(job)
-    if _is_current(job.output, work.identity):
+    if _is_current(job):
         return Outcome(was_current=True)
     guard_output(job.output, PERFORMANCE, overwrite=True, inputs=[job.take.path])
+    work = _Work(job, may_survey=True)
     if not work.start_path.exists():
-        shutil.rmtree(job.scratch, ignore_errors=True)  # what is there had other inputs
         save_initialisation(work.start_path, work.method.initialise(no_progress))
     if len(work.stretches) > 1:
         return Outcome(stretches=len(work.stretches))
@@ -96,17 +100,28 @@ def track_stretch(job: Job, stretch: int) -> Outcome:
 
 @_task
 def finish(job: Job) -> Outcome:
+    if _is_current(job):
+        return Outcome()
     work = _Work(job)
-    return (
-        Outcome()
-        if _is_current(job.output, work.identity)
-        else work.finish(work.load_initialisation())
-    )
+    return work.finish(work.load_initialisation())
 
 
 class _Work:
-    def __init__(self, job: Job) -> None:
-        self._job, self.inputs = job, open_inputs(job.take.path, **job.take.options())
+    def __init__(self, job: Job, may_survey: bool = False) -> None:
+        """The rig is surveyed once, as other workers might round its figures differently."""
+        self._job, stated = job, open_inputs(job.take.path, **job.take.options())
+        key = json.dumps([full_identity(stated, Settings()), job.stretch_frames], sort_keys=True)
+        self._folder = job.scratch / hashlib.sha256(key.encode()).hexdigest()[:16]
+        self.start_path, survey_path = self._folder / "start.npz", self._folder / "survey.json"
+        if not survey_path.exists():
+            if not may_survey:
+                raise MienError(_CHANGED)
+            shutil.rmtree(job.scratch, ignore_errors=True)  # what is there had other inputs
+            record = json.dumps(survey_rig(stated).record())
+            with replacing(survey_path) as draft:
+                draft.write_text(record)
+        survey = RigSurvey.from_record(json.loads(survey_path.read_bytes()))
+        self.inputs = _surveyed(job, survey) if survey else stated
         self.method = pipeline.method_for(self.inputs, Settings())
         self.identity = full_identity(self.inputs, Settings())
         # The cuts do not depend on the workers, so neither does the result.
@@ -114,13 +129,10 @@ class _Work:
         count = max(round(len(frames) / job.stretch_frames), 1)
         cuts = [len(frames) * cut // count for cut in range(count + 1)]
         self.stretches = [slice(*pair) for pair in pairwise(cuts)]
-        digest = hashlib.sha256(json.dumps([self.identity, cuts], sort_keys=True).encode())
-        self._folder = job.scratch / digest.hexdigest()[:16]
-        self.start_path = self._folder / "start.npz"
 
     def load_initialisation(self) -> Initialisation:
         if not self.start_path.exists():
-            raise MienError("The take changed while it was reconstructed. Run the batch again.")
+            raise MienError(_CHANGED)
         return load_initialisation(self.start_path, self.inputs)
 
     def track(self, stretch: int, start: Initialisation) -> None:
@@ -158,10 +170,16 @@ class _Joined:
         return chain.from_iterable(self.journals)
 
 
-def _is_current(output: Path, identity: dict[str, Any]) -> bool:
+def _surveyed(job: Job, survey: RigSurvey) -> Inputs:
+    return open_inputs(job.take.path, **job.take.options(), survey=survey, is_quiet=True)
+
+
+def _is_current(job: Job) -> bool:
     with suppress(MienError):
-        made = Performance.open(output)
+        made = Performance.open(job.output)
+        now = _surveyed(job, RigSurvey.from_record(made.inputs.get(SURVEY)))
         inputs = {k: v for k, v in made.inputs.items() if k not in _NOT_IDENTITY}
         settings = {k: v for k, v in made.settings.items() if k not in ("method", "mien")}
-        return inputs | {"mien": made.settings.get("mien"), "settings": settings} == identity
+        then = inputs | {"mien": made.settings.get("mien"), "settings": settings}
+        return then == full_identity(now, Settings())
     return False

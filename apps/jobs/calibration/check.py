@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -22,16 +23,21 @@ from ....core.parallel import single_threaded_libraries
 from ....core.progress import Progress, no_progress
 from ....core.takes.layout import find_file
 from ....core.takes.take import Frame, Take
+from ....core.takes.timeline import frame_period
 from ....recon.inputs import Inputs
 from ....recon.landmarks.triangulation import Observation, search_faces
+from ....recon.matching.views import Images
 from ....recon.multiview.point_tracks import Tracks
 from ....recon.multiview.pose_refinement import PoseRefinement, find_moved_cameras
-from ....recon.multiview.skin_tracks import FaceSurvey, survey_face
+from ....recon.multiview.skin_tracks import FaceSurvey, find_mirrored, survey_face
+from ....recon.rig_survey import RigSurvey
 from ...jobs.reconstruction.inputs import open_inputs
+from ..reconstruction.survey import time_rig
 from .calibrate import board_of
-from .verdict import PAIR_IS_BLIND, CalibrationCheck, conclude
+from .verdict import PAIR_IS_BLIND, CalibrationCheck, conclude, mirrored_sentence, with_mirrored
 
 _TRIED_FRAMES = 4
+_NO_BUMP = "A lag is no fault of the calibration, and `mien reconstruct` makes up for it."
 _FACE_TOLERANCE_PX = 1.0  # of the views; sound calibrations of real rigs stay under half of this
 
 _BOARD_TOLERANCE_PX = 0.5
@@ -53,19 +59,35 @@ def check_calibration(
     with single_threaded_libraries():
         if board or find_file(inputs.take.path, "board.toml"):
             return check_against_board(inputs, board_of(inputs.take, board), progress)
-        return FaceEvidence.gather(inputs, frame).check()
+        return FaceEvidence.gather(in_step_by_face(inputs, cameras), frame).check()
 
 
 def open_rig_take(
     take: str | Path, calibration: str | Path | None, cameras: Sequence[str] | None
 ) -> Inputs:
     inputs = open_inputs(take, calibration=calibration, cameras=cameras)
+    if not inputs.calibration_path and len(inputs.cameras) > 1:
+        raise MienError(
+            f"{inputs.take.path} has no calibration.toml. Put it there, or name it with "
+            "--calibration. `mien reconstruct` makes one from the face."
+        )
     if len(inputs.cameras) < 2:
         raise MienError(
             f"Only camera '{inputs.cameras[0].name}' of {inputs.take.path} would be used, and a "
             "face can test a calibration only in two or more. Add cameras, or film a board."
         )
     return inputs
+
+
+def in_step_by_face(inputs: Inputs, cameras: Sequence[str] | None) -> Inputs:
+    """With any lags made up for, and noted. A moving face would else make them look like bumps."""
+    timing = time_rig(inputs)
+    if not (survey := RigSurvey(timing.shutters, timing.errors_s)):
+        return inputs
+    rig: dict = {"calibration": inputs.calibration_path, "cameras": cameras}
+    timed = open_inputs(inputs.take.path, **rig, survey=survey, is_quiet=True)
+    notes = *timed.notes, *survey.lag_sentences(frame_period(inputs.take.times)), _NO_BUMP
+    return replace(timed, notes=list(notes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +104,7 @@ class FaceEvidence:
         tried = _frames_to_try(inputs.take, frame)
         for moment in inputs.take.frames(tried, grey=True):
             if len(observations := search_faces(inputs.cameras, moment.images)) >= 2:
-                survey = survey_face(load_head_model(), inputs.cameras, moment.images, observations)
+                survey = _survey_or_explain(inputs.cameras, moment.images, observations)
                 return cls(inputs.cameras, moment, observations, survey, inputs.notes)
         raise MienError(
             f"No two cameras of {inputs.take.path} see a face in frame "
@@ -109,7 +131,27 @@ class FaceEvidence:
 
     def check(self, known: Collection[str] = ()) -> CalibrationCheck:
         check = conclude(self.cameras, self.refinement(known), "face", self.survey.strays)
+        if self.mirrored:  # which misleads the timing too
+            return with_mirrored(check, self.mirrored)
         return replace(check, verdict=(*self.notes, *check.verdict))
+
+    @cached_property
+    def mirrored(self) -> list[str]:
+        rows = conclude(self.cameras, self.refinement(), "face", self.survey.strays).cameras
+        suspects = {k.name: self.survey.matches(k.name) for k in rows if k.moved is not False}
+        return find_mirrored(self.cameras, self.frame.images, self.observations, suspects)
+
+
+def _survey_or_explain(
+    cameras: Sequence[Camera], images: Images, observations: Sequence[Observation]
+) -> FaceSurvey:
+    try:
+        return survey_face(load_head_model(), cameras, images, observations)
+    except MienError:
+        suspects = {one.camera.name: 0 for one in observations}
+        if mirrored := find_mirrored(cameras, images, observations, suspects):
+            raise MienError(" ".join(map(mirrored_sentence, mirrored))) from None
+        raise
 
 
 def _frames_to_try(take: Take, frame: int | None) -> list[int]:

@@ -19,7 +19,7 @@ from ....core.storage.guard import guard_output
 from ....core.storage.text import read_toml
 from ....recon.inputs import Inputs
 from ....recon.multiview.pose_refinement import PoseRefinement
-from .check import FaceEvidence, open_rig_take
+from .check import FaceEvidence, in_step_by_face, open_rig_take
 from .verdict import CalibrationCheck
 
 
@@ -108,10 +108,10 @@ def refine_calibration(
     guard_output(output, CALIBRATION_FILE, overwrite, [inputs.calibration_path])
     failure = f"Cannot repair {inputs.calibration_path} from {inputs.take.path}"
     with single_threaded_libraries():
-        before = FaceEvidence.gather(inputs, frame)
+        before = FaceEvidence.gather(in_step_by_face(inputs, cameras), frame)
         named = _named(before, [moved] if isinstance(moved, str) else moved or [])
-        refinement = before.refinement(named)
-        if refinement is None or before.survey.strays or not refinement.is_repairable:
+        refinement, is_lost = before.refinement(named), before.survey.strays or before.mirrored
+        if refinement is None or is_lost or not refinement.is_repairable:
             raise MienError(f"{failure}. {' '.join(before.check(named).verdict)}")
         after = before.with_cameras(refinement.repaired) if refinement.repaired else before
         check = after.check()

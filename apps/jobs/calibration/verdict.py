@@ -1,7 +1,7 @@
 """What a check found, in the operator's terms. A face and a board give the same kind of result."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ....core.cameras.camera import Camera, quoted
 from ....recon.matching.views import native_pixel_mm
@@ -46,6 +46,19 @@ def conclude(
     findings = _agreement(refinement, subject) if is_agreed else _disagreement(refinement, subject)
     verdict = (*_unmeasured(rows, subject), *findings)
     return CalibrationCheck(rows, is_agreed and not strays, verdict)
+
+
+def with_mirrored(check: CalibrationCheck, names: Collection[str]) -> CalibrationCheck:
+    """That explains more than anything else that was found."""
+    rows = (replace(one, moved=None) if one.name in names else one for one in check.cameras)
+    return CalibrationCheck(tuple(rows), False, tuple(map(mirrored_sentence, names)))
+
+
+def mirrored_sentence(name: str) -> str:
+    return (
+        f"Camera '{name}' is mirrored: its picture fits the others only when flipped from left to "
+        "right. Turn mirroring off in its settings, or flip its footage. No new pose repairs that."
+    )
 
 
 def _row(camera: Camera, refinement: PoseRefinement | None, strays: Collection[str]) -> CameraCheck:

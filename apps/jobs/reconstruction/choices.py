@@ -30,6 +30,7 @@ class Choices(Options):
     stop: int | None = Field(default=None, ge=1)  # left out, as in --frames
     cameras: list[str] | None = None
     face: int | list[int] | None = None
+    pupils_mm: float | None = None
     detail: Literal["shading", "regression"] | None = None
     detail_model: str | None = None  # a path, from the take's folder
 
@@ -58,6 +59,7 @@ def chosen_options(take: Path) -> dict[str, Any]:
         "cameras": choices.cameras,
         "points": points if points.is_file() else None,
         "face": choices.face,
+        "pupils_mm": choices.pupils_mm,
         "detail": choices.detail,
         "detail_model": take / choices.detail_model if choices.detail_model else None,
     }

@@ -19,9 +19,9 @@ from ....core.takes.sound_track import sound_of
 from ....recon.inputs import Inputs
 from ....recon.pipeline import Reconstruction, reconstruct_take
 from ....recon.settings import Settings
-from ...jobs.reconstruction.inputs import open_inputs
 from .checkpoints import Journal
 from .report import describe, snapshot_frames, write_report
+from .survey import open_surveyed
 
 
 def reconstruct(
@@ -42,6 +42,7 @@ def reconstruct(
     fps: float | None = None,
     model: str | Path | None = None,
     retime: bool = True,
+    pupils_mm: float | None = None,
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> Performance:
@@ -49,8 +50,10 @@ def reconstruct(
     output, settings = Path(output), Settings()
     read = take, calibration, depth, actor, detail_model, points, model
     guard_output(output, PERFORMANCE, overwrite, read)
-    inputs = open_inputs(
+    inputs = open_surveyed(
         take,
+        progress,
+        pupils_mm=pupils_mm,
         calibration=calibration,
         cameras=cameras,
         frames=frames,
@@ -107,7 +110,9 @@ def write_performance(
         report = describe(inputs, start, result.statistics, shown, kept, texture, warnings)
         write_report(writer.folder / REPORT, report)
         cameras = {camera.name: camera for camera in start.subject.cameras}
-        save_calibration(cameras, writer.folder / CALIBRATION)
+        survey = inputs.survey
+        from_face = {"from_face": {"scale": survey.scale, "uncertainty": survey.uncertainty}}
+        save_calibration(cameras, writer.folder / CALIBRATION, from_face if survey.cameras else {})
         paths = {
             "take": inputs.take.path.resolve(),
             "calibration": inputs.calibration_path and inputs.calibration_path.resolve(),

@@ -20,6 +20,7 @@ from ....core.performance.frame import DISTRUSTED_BELOW, PerformanceFrame
 from ....core.storage.atomic import replacing
 from ....core.storage.guard import Kind, guard_output
 from ....core.storage.pages import fill_template, title_of
+from ....core.takes.timeline import frame_period
 from ....recon.fitting.deformable_head import UNSEEN_UNITS
 from ....recon.inputs import Inputs
 from ....recon.method import Initialisation
@@ -181,15 +182,18 @@ def describe(
 def _facts(inputs: Inputs, start: Initialisation, used: list[str]) -> dict[str, str]:
     first, last = inputs.frames[0], inputs.frames[-1]
     seconds = inputs.take.times[last] - inputs.take.times[first]
+    timing = " ".join(inputs.survey.timing_sentences(frame_period(inputs.take.times)))
     is_assumed = inputs.is_scale_assumed
     matched = "Face like the actor's" if inputs.actor else "Face measured"
     return {
         "Take": str(inputs.take.path),
         "Calibration": str(
             inputs.calibration_path
+            or " ".join(inputs.survey.calibration_sentences())
             or f"None. The focal length seems to be {start.subject.cameras[0].focal_px:.0f} px."
         ),
         "Cameras used": ", ".join(used),
+        **({"Timing": timing} if timing else {}),
         "Frames": f"{len(inputs.frames)}, from {first} to {last}, over {seconds:.1f} s",
         "Reference frame": str(start.neutral.frame),
         "Working resolution": f"{start.subject.pixel_mm:.2f} mm to a pixel",

@@ -17,7 +17,7 @@ from ....capture.syncing.flash import align_flashes, find_flashes
 from ....capture.syncing.sound import align_sounds, read_sound
 from ....core.cameras.camera import name_key, quoted
 from ....core.errors import MienError
-from ....core.parallel import parallel_map
+from ....core.parallel import parallel_map, single_threaded_libraries
 from ....core.progress import Progress, no_progress
 from ....core.storage.atomic import explaining_disk_errors
 from ....core.storage.pages import title_of
@@ -25,8 +25,12 @@ from ....core.storage.staging import StagedFolder
 from ....core.takes.layout import VIDEO_SUFFIXES, check_camera_name
 from ....core.takes.limits import MAX_CAMERAS
 from ....core.takes.manifest import CameraRecord, Manifest
+from ....core.takes.retiming import Shutter
+from ....core.takes.take import take_of_videos
 from ....core.takes.timeline import mean_period
 from ....core.takes.video import Video
+from ....recon.monocular.identity_fit import guessed_camera
+from ....recon.timing.lags import MOST_LAG_S, find_timing
 from .folder import check_new_take, copy_calibration
 from .report import Recording, write_take
 
@@ -46,11 +50,11 @@ def import_take(
     expression: str = "",
     progress: Progress = no_progress,
 ) -> Recording:
-    """By default by sound, and failing that by a flash. The take shows what all cameras filmed."""
+    """By default by sound, or else a flash, or else the face. The take shows what all filmed."""
     take, paths = Path(output), _named(files, names)
     check_new_take(take, subject, expression)
     if by is not None and by not in _METHODS:
-        raise MienError(f"Files cannot be aligned by {by!r}. Choose sound or flash.")
+        raise MienError(f"Files cannot be aligned by {by!r}. Choose sound, flash or face.")
     if calibration:
         read_rig(Path(calibration))
     progress("Aligning", 0, 1)
@@ -164,7 +168,19 @@ def _by_flash(videos: Videos) -> dict[str, Alignment]:
     )
 
 
-_METHODS = {"sound": _by_sound, "flash": _by_flash}
+def _by_face(videos: Videos) -> dict[str, Alignment]:
+    cameras = [guessed_camera(name, video.size) for name, video in videos.items()]
+    with single_threaded_libraries():
+        timing = find_timing(take_of_videos(videos), cameras)
+    if alone := [name for name in videos if name not in timing.errors_s]:
+        raise MienError(
+            f"No face moves in {quoted(alone)} as it does in another, within {MOST_LAG_S:g} s."
+        )
+    shutters = {name: timing.shutters.get(name, Shutter()) for name in videos}
+    return {n: Alignment(k.lag_s, k.drift, timing.errors_s[n]) for n, k in shutters.items()}
+
+
+_METHODS = {"sound": _by_sound, "flash": _by_flash, "face": _by_face}
 
 
 def _all_aligned(

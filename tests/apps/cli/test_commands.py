@@ -66,7 +66,7 @@ def test_the_version_needs_no_command(mien):
 
 def test_every_flag_reaches_the_reconstruction(mien, job):
     flags = "--calibration c.toml --frames 3: --neutral 0 --points p.csv --fps 25 --overwrite"
-    flags += " --detail regression --detail-model lab"
+    flags += " --detail regression --detail-model lab --pupils 61.5"
     result = mien(*RECONSTRUCT, *flags.split(), "--cameras", "left eye, 001")
     job.assert_called_once_with(
         Path("take"),
@@ -85,6 +85,7 @@ def test_every_flag_reaches_the_reconstruction(mien, job):
         detail_model=Path("lab"),
         face=None,
         retime=True,
+        pupils_mm=61.5,
         overwrite=True,
         progress=ANY,
     )

@@ -89,7 +89,9 @@ def study(tmp_path_factory):
     take = simulate_take(root / "smile", FILMING)
     (take / "reconstruction.toml").write_text("neutral = 0")
     lay_out(root, "=broken/cam0.mp4", "smile/take/notes/setup.mp4")
-    shutil.copytree(take, root / "uncalibrated", ignore=shutil.ignore_patterns("*.toml"))
+    (root / "uncalibrated").mkdir()
+    for name in "cam0.mp4", "cam1.mp4":  # twice the same view, which gives no calibration
+        shutil.copy(take / "cam0.mp4", root / "uncalibrated" / name)
     shutil.copy(take / "calibration.toml", root / "=broken")
     return root
 

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mien.core import open_take
-from mien.core.takes.retiming import steadied
-from mien.core.takes.take import in_step
+from mien.core.takes.retiming import Shutter, steadied
+from mien.core.takes.take import in_step, with_shutters
 from mien.core.takes.timeline import write_timestamps
 
 SPEED_PX_S = 120
@@ -54,6 +54,27 @@ def test_late_early_and_slower_cameras_are_brought_to_each_frames_instant(tmp_pa
     assert "slow" in take.missing and retimed.missing == {"early": [0]}
     assert retimed.frame(7).images["late"].shape == (96, 128, 3)
     assert retimed.fingerprint() != take.fingerprint()
+
+
+def test_a_lag_of_several_frames_and_a_rolling_shutter_are_undone(tmp_path):
+    def swaying(times):
+        """Each row at its own time."""
+        columns = np.arange(128) + 60 + 12 * np.sin(14 * times)[:, None]
+        rows = np.indices((96, 128))[0]
+        return cv2.remap(PATTERN, columns.astype("f"), rows.astype("f"), cv2.INTER_CUBIC)
+
+    shutters = {"a": Shutter(readout_s=(0, 0.03)), "b": Shutter(0.08, 0.01, (0, -0.02))}
+    rows = (np.arange(96) + 0.5) / 96 - 0.5
+    for (camera, shutter), count in zip(shutters.items(), (14, 20), strict=True):
+        (tmp_path / camera).mkdir()
+        for number, time in enumerate(shutter.instants(np.arange(count) / 30)):
+            image = swaying(time + shutter.readout_s[1] * rows).clip(0, 255).astype(np.uint8)
+            cv2.imwrite(tmp_path / camera / f"{number}.png", image)
+    take = in_step(with_shutters(open_take(tmp_path), shutters))[0]
+    assert len(take) == 14 and take.missing == {"b": [0, 1]}
+    for frame in take.frames(range(3, 13), grey=True):
+        true = swaying(np.full(96, frame.time))
+        assert max(np.abs(one - true)[8:-8, 8:-8].mean() for one in frame.images.values()) < 1.5
 
 
 def test_a_dropped_frame_is_not_made_up_and_cameras_in_step_are_left_alone(tmp_path):

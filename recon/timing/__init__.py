@@ -1,0 +1,1 @@
+"""When each camera exposed, found from the face itself."""

@@ -1,0 +1,269 @@
+"""Each camera's lag: roughly by sliding its motion along the others', and then by the fit.
+
+Shapes: C cameras.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...core.cameras.camera import Camera
+from ...core.meshes.surface import dot, lengths, unit
+from ...core.parallel import parallel_map
+from ...core.takes.retiming import LONGEST_GAP_S, Shutter, steadied
+from ...core.takes.take import Footage, Take, camera_footage
+from ...core.takes.timeline import frame_period
+from ...core.takes.video import Orientation, Video
+from .shutter_fit import DRIFT, LAG, READOUT, SCALE, TURN, UNKNOWNS, ShutterFit, fit_shutters
+from .skin_motion import SkinMotion, follow_skin
+
+MOST_LAG_S = 2.0
+_STRETCH_S, _LEAST_FRAMES = 6.0, 16  # that is followed: of a long take, three of them
+_LEAST_OVERLAP_S, _SHARED, _AS_GOOD = 0.4, 0.6, 0.05  # the last two are correlations
+_SIDEWAYS = 0.5  # the weight of such motion, with which side views mix that in depth
+_STILL, _MOVING = 2.0, 8.0  # mm a second
+_SURE = 4.0  # standard deviations
+_LEAST_LAG, _LEAST_DRIFT = 0.08, 0.2  # periods, the second over the whole take
+_ROLLING_ODDS, _READOUT_DOUBT = 3.0, 2.0  # rendered takes err by that many of the fit's deviations
+_READOUT_ERROR_S, _LEAST_READOUT = 0.015, 0.2  # of flow alone; and in periods, of any that counts
+_USUAL_READOUT = 0.7, 0.3  # periods, of rolling shutters: their mean and their spread
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """There are no shutters if the cameras are in step, or if the face cannot tell."""
+
+    shutters: dict[str, Shutter] = field(default_factory=dict)  # the leading camera's first
+    errors_s: dict[str, float] = field(default_factory=dict)  # of the lags that could be measured
+    strangers: tuple[str, ...] = ()  # cameras whose face moves, but not as the others' does
+    ways: dict[str, tuple[float, float]] = field(default_factory=dict)  # in which they read out
+    motions: Sequence[SkinMotion] = ()  # of the cameras that were measured
+
+    def liveliest_s(self, seconds: float) -> float:
+        """The start of a stretch this long in which all cameras see the face move much."""
+        period_s, lead = max(one.period_s for one in self.motions), self.motions[0]
+        lags_s = [self.shutters[one.camera.name].lag_s for one in self.motions]
+        seen = [
+            one.sample(lead.times - lag_s, period_s, np.zeros(2))
+            for one, lag_s in zip(self.motions, lags_s, strict=True)
+        ]
+        speeds = np.min(
+            [np.median(k.weights * lengths(k.velocities), axis=1) for k in seen], axis=0
+        )
+        ends, totals = np.searchsorted(lead.times, lead.times + seconds), np.r_[0, speeds.cumsum()]
+        return float(lead.times[np.argmax(totals[ends] - totals[:-1])])
+
+    def with_more_readout(self, more_s: float, error_s: float) -> "Timing":
+        """The lags change with it, as the face is not in each picture's middle."""
+        more_s /= 1 + (error_s / _READOUT_ERROR_S) ** 2
+        start, free = _unknowns(len(self.motions))
+        for values, motion in zip(start, self.motions, strict=True):
+            shutter, way = (one[motion.camera.name] for one in (self.shutters, self.ways))
+            share = min((np.hypot(*shutter.readout_s) + more_s) / motion.period_s, 1)
+            values[[LAG, DRIFT]] = shutter.lag_s, shutter.drift
+            values[READOUT] = share * (share > _LEAST_READOUT) * motion.period_s * np.array(way)
+        free[:, READOUT], free[:, DRIFT] = False, start[:, DRIFT] != 0
+        found = map(_shutter, fit_shutters(self.motions, start, free).values)
+        return replace(self, shutters=self.shutters | dict(zip(self.errors_s, found, strict=True)))
+
+
+def find_timing(take: Take, cameras: Sequence[Camera]) -> Timing:
+    """Against the first of `cameras`, whose lenses may be guesses and whose poses do not count."""
+    footage = {one.name: camera_footage(take, one.name) for one in cameras}
+    if len(take) < _LEAST_FRAMES or frame_period(take.times) > LONGEST_GAP_S:
+        return Timing()
+    ways = {name: _orientation(own[0]).down_the_sensor for name, own in footage.items()}
+    stretches: dict[float, dict[str, SkinMotion]] = {}
+    for span_s in _spans(float(take.times[-1])):
+        found = parallel_map(lambda k: _followed(k, *footage[k.name], span_s), cameras)  # noqa: B023
+        stretches[span_s[0]] = {one.camera.name: one for one in found if one}
+        # Clocks that agree in the middle of a take hardly drift apart at its ends.
+        if len(stretches) == 1 and _is_in_step(timing := timing_of(stretches, ways), take):
+            return timing
+    return timing_of(stretches, ways) if len(stretches) > 1 else timing
+
+
+def _spans(last_s: float) -> list[tuple[float, float]]:
+    if last_s < 3 * _STRETCH_S / 2:
+        return [(-np.inf, np.inf)]
+    length_s = min(_STRETCH_S, last_s / 3)
+    return [(at, at + length_s) for at in (last_s - length_s) * np.array([0.5, 0, 1])]
+
+
+def _followed(
+    camera: Camera,
+    footage: Footage,
+    positions: np.ndarray,
+    times: np.ndarray,
+    span_s: tuple[float, float],
+) -> SkinMotion | None:
+    is_in = (times >= span_s[0]) & (times <= span_s[1])
+    return follow_skin(camera, footage, positions[is_in], steadied(times)[is_in])
+
+
+def _is_in_step(timing: Timing, take: Take) -> bool:
+    errors = np.array([timing.errors_s.get(name, np.inf) for name in take.cameras])
+    return not timing.shutters and bool(errors.max() < _LEAST_LAG * frame_period(take.times))
+
+
+def timing_of(
+    stretches: Mapping[float, Mapping[str, SkinMotion]], ways: Mapping[str, tuple[int, int]]
+) -> Timing:
+    """`stretches` are by their starts. `ways` has each camera, and how its sensor is read out."""
+    ordered = [stretches[start] for start in sorted(stretches)]
+    rough, strangers = _rough_clocks(ordered, list(ways))
+    if len(rough) < 2:
+        return Timing(strangers=strangers)
+    motions = [SkinMotion.joined([k[name] for k in ordered if name in k]) for name in rough]
+    start, free = _unknowns(len(rough))
+    start[:, [LAG, DRIFT]] = list(rough.values())
+    first = fit_shutters(motions, start, free)
+    fit = _settled(motions, first, free, np.array([ways[name] for name in rough]))
+    errors_s = dict(zip(rough, np.round(fit.errors[:, LAG], 5).tolist(), strict=True))
+    found = dict(zip(rough, map(_shutter, fit.values), strict=True))
+    shutters = {name: found.get(name, Shutter()) for name in ways}
+    along = {
+        n: tuple(np.sign(k.readout_s)) if any(k.readout_s) else ways[n] for n, k in shutters.items()
+    }
+    is_off = fit.values[:, : READOUT.stop].any()
+    return Timing(shutters if is_off else {}, errors_s, strangers, along, motions)
+
+
+def _unknowns(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Zeros, and which are free: all but the first camera's clock and pose."""
+    free = np.ones((count, UNKNOWNS), bool)
+    free[0, [LAG, DRIFT, SCALE]] = free[0, TURN] = False
+    return np.zeros(free.shape), free
+
+
+def _orientation(footage: Footage) -> Orientation:
+    return footage.orientation if isinstance(footage, Video) else Orientation()
+
+
+def _shutter(values: np.ndarray) -> Shutter:
+    decimals = 5, 8, 4, 4  # so that what was held at 0 is 0
+    lag_s, drift, across_s, down_s = (
+        round(float(k), n) + 0.0 for k, n in zip(values, decimals, strict=False)
+    )
+    return Shutter(lag_s, drift, (across_s, down_s))
+
+
+def _settled(
+    motions: Sequence[SkinMotion], first: ShutterFit, free: np.ndarray, ways: np.ndarray
+) -> ShutterFit:
+    """Again, with the drifts and read-outs that the `first` fit is sure of. In step, all is 0."""
+    values, periods_s = first.values.copy(), np.array([one.period_s for one in motions])
+    middle_s, span_s, free = motions[0].times.mean(), np.ptp(motions[0].times), free.copy()
+    least = np.maximum(_SURE * first.errors[:, DRIFT], _LEAST_DRIFT * periods_s / span_s)
+    free[:, DRIFT] &= np.abs(values[:, DRIFT]) > least
+    values[:, LAG] += middle_s * values[:, DRIFT] * ~free[:, DRIFT]
+    values[:, DRIFT] *= free[:, DRIFT]
+    found_s, errors_s = first.values[:, READOUT], _READOUT_DOUBT * first.errors[:, READOUT]
+    readouts_s = np.array(list(map(_readout, found_s, errors_s, ways, periods_s)))
+    values[:, READOUT], free[:, READOUT] = readouts_s, False
+    fit = fit_shutters(motions, values, free)
+
+    least_s = np.maximum(_SURE * fit.errors[:, LAG], _LEAST_LAG * periods_s)
+    is_rolling = dot(found_s - _SURE * errors_s * unit(readouts_s), readouts_s) > 0
+    is_off = (np.abs(fit.values[:, LAG]) > least_s) | free[:, DRIFT] | is_rolling
+    return ShutterFit(fit.values * is_off.any(), fit.errors)
+
+
+def _readout(
+    found_s: np.ndarray, errors_s: np.ndarray, way: np.ndarray, period_s: float
+) -> np.ndarray:
+    """(2,) along the sensor's `way`, unless the picture was plainly turned since it was filmed.
+
+    The face spans few rows, so what is usual among cameras out of step counts too.
+    """
+    axis = int(np.argmax(np.abs(found_s) / errors_s))
+    if abs(found_s[axis]) > _SURE * errors_s[axis]:
+        way = np.eye(2)[axis] * np.sign(found_s[axis])
+    share, spread = found_s @ way / period_s, errors_s @ np.abs(way) / period_s
+    usual, variety = _USUAL_READOUT
+    both = np.hypot(spread, variety)
+    log_odds = (share / spread) ** 2 / 2 - ((share - usual) / both) ** 2 / 2 - np.log(both / spread)
+    if log_odds + np.log(_ROLLING_ODDS) < 0 or spread > 1:
+        return np.zeros(2)
+    likely = np.average([share, usual], weights=[spread**-2, variety**-2])
+    return np.clip(likely, 0, 1) * period_s * way
+
+
+def _rough_clocks(
+    stretches: Sequence[Mapping[str, SkinMotion]], names: Sequence[str]
+) -> tuple[dict[str, tuple[float, float]], tuple[str, ...]]:
+    """The lag and the drift of each camera that shares the face's motion; and the strangers."""
+    slid = [(stretch, *_slid_together(stretch)) for stretch in stretches if len(stretch) > 1]
+    lead = next((name for name in names if any(name in lags for _, lags, _ in slid)), "")
+    clocks = {}
+    for name in names:
+        pairs = [
+            (stretch[name].times.mean(), lags[name] - lags[lead])
+            for stretch, lags, _ in slid
+            if {name, lead} <= set(lags)
+        ]
+        if pairs:
+            times, lags_s = np.array(pairs).T
+            drift = np.polyfit(times, lags_s, 1)[0] if len(pairs) > 1 else 0.0
+            clocks[name] = float(np.mean(lags_s - drift * times)), float(drift)
+    moving = {name for _, _, some in slid for name in some}
+    return clocks, tuple(name for name in names if name in moving and name not in clocks)
+
+
+def _slid_together(motions: Mapping[str, SkinMotion]) -> tuple[dict[str, float], set[str]]:
+    """The lags of the largest group that moves alike, along its best pairs; and all that move."""
+    period_s = max(one.period_s for one in motions.values())
+    filmed = np.concatenate([one.times for one in motions.values()])
+    instants = np.arange(filmed.min(), filmed.max(), period_s)
+    signals = {name: _upright(one, instants, period_s) for name, one in motions.items()}
+    names, groups = list(signals), [{name: 0.0} for name in signals]
+    pairs = [(a, b) for n, a in enumerate(names) for b in names[n + 1 :]]
+    slides = {(a, b): _best_slide(signals[a], signals[b], period_s) for a, b in pairs}
+    for (a, b), (score, lag_s) in sorted(slides.items(), key=lambda pair: -pair[1][0]):
+        ours, theirs = (next(group for group in groups if name in group) for name in (a, b))
+        if score > _SHARED and ours is not theirs:
+            ours |= {name: own - theirs[b] + ours[a] + lag_s for name, own in theirs.items()}
+            groups = [group for group in groups if group is not theirs]
+    speeds = {
+        name: np.sqrt(np.sum(motion**2) / (np.sum(roots**2) + 1e-9))
+        for name, (motion, roots) in signals.items()
+    }
+    largest = max(groups, key=len)
+    return largest if len(largest) > 1 else {}, {n for n in names if speeds[n] > _MOVING}
+
+
+def _upright(
+    motion: SkinMotion, instants: np.ndarray, period_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """(T, P, 2) velocities across and up the face, times the roots (T, P, 1) of their weights."""
+    sample = motion.sample(instants, period_s, np.zeros(2))
+    x, y = unit(np.median(sample.turns[:, :2, 1], axis=0))
+    roots = np.sqrt(sample.weights)[..., None]
+    return roots * (sample.velocities @ np.array([[-_SIDEWAYS * y, x], [_SIDEWAYS * x, y]])), roots
+
+
+def _best_slide(
+    first: tuple[np.ndarray, np.ndarray], second: tuple[np.ndarray, np.ndarray], period_s: float
+) -> tuple[float, float]:
+    """How alike two cameras' motions can be made, up to 1, and by which lag of the second."""
+    reach = round(MOST_LAG_S / period_s) + 2
+    shifts = np.arange(-reach, reach + 1)
+
+    def slid(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        products = one.reshape(len(one), -1) @ other.reshape(len(other), -1).T
+        return np.array([np.trace(products, -shift) for shift in shifts])
+
+    (a, a_roots), (b, b_roots) = first, second
+    a_squares, b_squares = (np.sum(one**2, axis=2) for one in (a, b))
+    overlaps = slid(a_roots**2, b_roots**2)
+    energies = slid(a_squares, b_roots**2) + slid(a_roots**2, b_squares) + _STILL**2 * overlaps
+    scores = 2 * slid(a * a_roots, b * b_roots) / (energies + 1e-9)
+    # Over a short time, any two motions are alike.
+    scores *= (overlaps / (overlaps.max() + 1e-9)) ** 0.2
+    seconds = slid(np.sign(a_roots.max(axis=1)), np.sign(b_roots.max(axis=1))) * period_s
+    scores *= seconds > _LEAST_OVERLAP_S
+    is_peak = (scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1))
+    good = np.flatnonzero(is_peak & (scores >= scores.max() - _AS_GOOD))
+    best = good[np.abs(shifts[good]).argmin()]  # as of a motion that repeats
+    return float(scores[best]), float(shifts[best] * period_s)
