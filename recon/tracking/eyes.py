@@ -2,7 +2,8 @@
 
 A lid crosses the eye in two or three frames and unfolds as it goes, which defeats patches. Its
 edge stays recognisable, though. Brightness is averaged along arcs that run from the upper lid's
-place to the lower's, which also averages the gaze away, and the edge is looked for at every arc.
+place to the lower's, over their paler half, which leaves the iris out, and the edge is looked for
+at every arc. Lashes and folds make edges too, so the gap that the network sees bounds the search.
 """
 
 from collections.abc import Mapping, Sequence
@@ -27,8 +28,16 @@ from .scene import Scene
 
 _UNCHANGED = 0.96  # an eye this like it was at the network's last reading needs no new one
 _GAZE_HIDDEN = 0.5  # the closure beyond which the iris cannot be placed
-_WINK_COST = 0.3  # in the edge's score
+_WINK_COST = 0.5  # in the edge's score
 _EDGE_INFORMATION = 30.0  # 1/mm², for each point of a lid's edge
+_FOUND, _FOUND_ALONE = (0.1, 0.5), (0.3, 0.7)  # scores, as the edge comes to be believed
+_FOUND_WIDE = 0.2  # a lid that opens wide folds, and scores that much less
+
+# From the network's opening, as a share of that at rest, to the closures that go with it.
+_LIKELY = [0.35, 0.75, 1.0, 1.2], [0.82, 0.25, 0.0, -0.3]
+_LEAST = [0.48, 0.62, 0.85, 1.0], [0.72, 0.0, 0.0, -0.36]
+_MOST = [0.62, 0.75, 0.9, 1.1], [1.0, 0.37, 0.22, -0.15]  # it misses some of a blink
+_BEYOND_COST, _UNLIKELY_COST = 2.0, 0.2  # in the edge's score, for a whole closure
 
 _STEP = 0.04  # between arcs, as a share of the eye's opening
 _ABOVE, _BELOW = 7, 5  # arcs on either side of the edge that make up its look
@@ -42,7 +51,7 @@ class Eye:
     closure: float  # of the upper lid: 0 at rest, 1 shut, below 0 wide open
     gaze: np.ndarray  # (2,) to the person's left and up, as a share of the full turn
     certainty: float = 0.0  # of the closure
-    network_closure: float = 0.0
+    opening: float = 1.0  # as the network last saw it
     network_saw: np.ndarray | None = None  # the look at the network's last reading
 
 
@@ -90,27 +99,28 @@ class EyeTracker:
             closure_then = self.at_rest[side].closure
             if not votes[side].any():
                 fading = 0.7 * eye.closure + 0.3 * closure_then
-                return replace(eye, network_closure=fading), np.zeros(len(CLOSURES))
+                opening = float(np.interp(-fading, -np.array(_LIKELY[1]), _LIKELY[0]))
+                return replace(eye, opening=opening), np.zeros(len(CLOSURES))
             if eye.network_saw is None or sameness(look, eye.network_saw, votes[side]) < _UNCHANGED:
                 reading = self._irises.read(images, world_from_head, side, votes[side])
                 assert reading is not None
-                eye = replace(
-                    eye, gaze=reading.gaze, network_closure=reading.closure, network_saw=look
-                )
+                eye = replace(eye, gaze=reading.gaze, opening=reading.opening, network_saw=look)
             # A lid that was shut in the reference frame has no edge to compare with.
             return eye, edge_scores(look, self._then[side], votes[side]) * (closure_then < 0.25)
 
         eyes, scores = zip(*parallel_map(observe, range(2)), strict=True)
-        beliefs = [
-            score - _network_cost(eye.network_closure, len(views.cameras) == 1)
-            for eye, score in zip(eyes, scores, strict=True)
-        ]
+        is_alone = len(views.cameras) == 1
+        bounds = [_bounds(eye.opening, is_alone) for eye in eyes]
+        beliefs = [score - _network_cost(*own) for own, score in zip(bounds, scores, strict=True)]
         result = []
-        for side, eye in enumerate(eyes):
+        for side, (eye, (least, likely, most)) in enumerate(zip(eyes, bounds, strict=True)):
             closure = best_closure(beliefs[side] + _other_eye_prior(beliefs[1 - side]))
-            found = float(ramp(np.interp(closure, CLOSURES, scores[side]), 0.1, 0.5))
-            certainty = max(found, eye.network_closure) * min(float(votes[side].sum()) / 0.4, 1.0)
-            closure = found * closure + (1 - found) * eye.network_closure
+            score = np.interp(closure, CLOSURES, scores[side]) + _FOUND_WIDE * ramp(
+                closure, 0, -0.1
+            )
+            found = float(ramp(score, *(_FOUND_ALONE if is_alone else _FOUND)))
+            certainty = max(found, likely) * min(float(votes[side].sum()) / 0.4, 1.0)
+            closure = min(max(found * closure + (1 - found) * likely, least), most)
             gaze = eye.gaze if closure < _GAZE_HIDDEN else before[side].gaze
             result.append(replace(eye, closure=closure, gaze=gaze, certainty=certainty))
         return result
@@ -125,14 +135,16 @@ class EyeTracker:
         return Constraints(self.anchors, targets.reshape(-1, 3), information).moved(world_from_head)
 
 
-def _network_cost(network_closure: float, is_alone: bool) -> np.ndarray:
-    """The cost of each closure, given the network's. It misses blinks, but seldom invents one."""
-    too_open = np.maximum(network_closure - 0.35 - np.maximum(CLOSURES, 0), 0)
-    too_shut = np.maximum(CLOSURES - network_closure, 0)
-    # One view can take a fold or a spectacle's rim for the edge, so the network must see a hint.
-    hint = ramp(np.array(network_closure), 0.03, 0.18)
-    contrary = hint * np.maximum(-CLOSURES - 0.1, 0) + (1 - hint) * np.maximum(CLOSURES - 0.25, 0)
-    return 1.5 * (too_open + is_alone * contrary) + 0.25 * too_shut
+def _bounds(opening: float, is_alone: bool) -> tuple[float, float, float]:
+    """The least, the likeliest and the most closure. Several views agree on no false edge."""
+    least, likely, most = (float(np.interp(opening, *one)) for one in (_LEAST, _LIKELY, _MOST))
+    return least, likely, most if is_alone else 1.0
+
+
+def _network_cost(least: float, likely: float, most: float) -> np.ndarray:
+    """Of each of CLOSURES."""
+    beyond = np.abs(CLOSURES - CLOSURES.clip(least, most))
+    return _BEYOND_COST * beyond + _UNLIKELY_COST * np.abs(CLOSURES - likely)
 
 
 def _other_eye_prior(other_beliefs: np.ndarray) -> np.ndarray:
@@ -192,4 +204,5 @@ def best_closure(scores: np.ndarray) -> float:
 
 def _profiles(look: np.ndarray) -> np.ndarray:
     """(C, closures, window) the change in brightness from arc to arc, around each closure."""
-    return sliding_window_view(np.diff(look.mean(axis=2), axis=1), _ABOVE + _BELOW, axis=1)
+    paler = np.sort(look, axis=2)[..., _COLUMNS // 2 :].mean(axis=2)
+    return sliding_window_view(np.diff(paler, axis=1), _ABOVE + _BELOW, axis=1)

@@ -21,7 +21,6 @@ from ...core.parallel import parallel_map
 from ..fitting.constraints import across
 from ..landmarks.model_fit import SHUT_MM
 
-_SHUT_GAP = 0.28  # the network leaves about this share of an open eye's gap when it is shut
 _USUAL_GAP_MM = 9.0
 _LEAST_COSINE = 0.6
 _LEAST_EYE_PX = 12
@@ -31,7 +30,7 @@ _OUTWARDS = unit(np.array([[-0.2, 0, 1], [0.2, 0, 1]]))
 
 @dataclass(frozen=True, eq=False)
 class IrisReading:
-    closure: float  # 0 as in the reference frame, 1 shut
+    opening: float  # the gap between the lids, as a share of that at rest
     gaze: np.ndarray  # (2,) to the person's left and up, as a share of the full turn
 
 
@@ -100,8 +99,10 @@ class IrisReader:
         now, then = self._measure(images, world_from_head, view, side), self._at_rest[view, side]
         if then[0] < SHUT_MM:  # the reference frame shows neither the open lids nor the iris
             then = np.array([_USUAL_GAP_MM, *self._ahead[side]])
-        closure = (1 - now[0] / then[0]) / (1 - _SHUT_GAP)
-        return IrisReading(np.clip(closure, 0, 1), now[1:] - then[1:] + self.gaze_at_rest[side])
+        # Two eyes differ less than two readings do, so the other's gap at rest counts a little.
+        gaps_mm = self._at_rest[view, :, 0]
+        at_rest_mm = (then[0] + np.where(gaps_mm > SHUT_MM, gaps_mm, then[0]).mean()) / 2
+        return IrisReading(now[0] / at_rest_mm, now[1:] - then[1:] + self.gaze_at_rest[side])
 
     def _measure(
         self, images: Mapping[str, np.ndarray], world_from_head: Rigid, view: int, side: int
