@@ -8,7 +8,7 @@ import numpy as np
 from ..core.geometry.rigid import fit_rigid
 from .boards.board import Board
 from .solving.bundle_adjustment import Bundle, Observations, Sight
-from .solving.cross_validation import folds_over, left_out_errors, posed
+from .solving.cross_validation import left_out_errors, posed
 from .solving.projection import CAMERA, LENS, POSE
 from .solving.rig import RigFit, tilt_deg
 from .views import GRID, covered_cells
@@ -69,7 +69,7 @@ def assess(fit: RigFit) -> Assessment:
             rms_px=_rms(residuals[owners == n]),
             left_out_px=_median(left_out[n]),
             terms=int(fit.terms[n]),
-            folds_over=folds_over(bundle.lenses[n], bundle.sizes[n]),
+            folds_over=bundle.folds_over(n),
             lens=bundle.lenses[n],
             lens_sigmas=sigmas[n, :LENS],
             turn_sigma_deg=float(np.degrees(np.linalg.norm(sigmas[n, LENS : LENS + 3]))),

@@ -17,16 +17,18 @@ def calibrate_lens(
     pixels: Sequence[np.ndarray],
     size: tuple[int, int],
     terms: int | None = None,
+    fisheye: bool = False,
 ) -> Camera:
     """By Zhang's method, from each view's points (N, 2) on a flat board and their pixels (N, 2).
 
-    `terms` counts those of k1, k2, p1, p2 and k3 to fit. By default, views left out choose it.
+    `terms` counts those of k1, k2, p1, p2 and k3 to fit, or a fisheye's k1 to k4. By default, views
+    left out choose it.
     """
     check_terms(terms)
     if len(points) != len(pixels) or len(points) < LEAST_VIEWS:
         raise MienError(f"Give points and pixels for each of {LEAST_VIEWS} or more views.")
     sights = [_sight(n, *view) for n, view in enumerate(zip(points, pixels, strict=True))]
-    bundle, poses = single_cameras(sights, {"camera": size}, {})
+    bundle, poses = single_cameras(sights, {"camera": size}, {}, fisheye)
     check_tilt(poses)
     bundle.world_from_boards[:] = list(poses.values())
     counts = choose_terms(bundle, sights, np.array([False])) if terms is None else np.array([terms])

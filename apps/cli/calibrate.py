@@ -60,6 +60,10 @@ def calibrate(
         int | None,
         typer.Option(metavar="N", help="Distortion terms: 0, 1, 2, 4 or 5. By default, chosen."),
     ] = None,
+    fisheye: Annotated[
+        bool | None,
+        typer.Option(help="Whether the lenses are fisheyes. By default, each is tried."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Calibrate a rig from footage of a board.
@@ -80,6 +84,7 @@ def calibrate(
             intrinsics=intrinsics,
             cameras=camera_names(cameras),
             terms=terms,
+            fisheye=fisheye,
             overwrite=overwrite,
             progress=progress,
         )

@@ -100,6 +100,7 @@ class Bundle:
     lenses: np.ndarray  # (C, LENS)
     cameras_from_world: np.ndarray  # (C, 4, 4)
     world_from_boards: np.ndarray  # (M, 4, 4)
+    fisheyes: np.ndarray  # (C,) bool
 
     def seen_by(
         self, seen: Observations, slips: np.ndarray | None = None
@@ -107,7 +108,8 @@ class Bundle:
         """The arguments that the kernels begin with. `slips` (V, POSE) move each view's board."""
         poses = self.cameras_from_world[seen.cameras] @ self.world_from_boards[seen.moments]
         poses = poses if slips is None else poses @ _motions(slips)
-        return seen.starts, self.lenses[seen.cameras], poses, seen.points
+        lenses = np.column_stack([self.lenses, self.fisheyes])
+        return seen.starts, lenses[seen.cameras], poses, seen.points
 
     def residuals(self, seen: Observations) -> np.ndarray:
         """(N, 2) pixels."""
@@ -129,7 +131,20 @@ class Bundle:
         (fx, fy, cx, cy, *terms), (width, height) = self.lenses[index], self.sizes[index].tolist()
         matrix = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
         pose = Rigid.from_matrix(self.cameras_from_world[index])
-        return Camera(name, (width, height), matrix, np.array(terms), pose)
+        fisheye = bool(self.fisheyes[index])
+        return Camera(name, (width, height), matrix, np.array(terms[: 5 - fisheye]), pose, fisheye)
+
+    def folds_over(self, index: int) -> bool:
+        """Whether a lens's distortion turns back before the image's corners, which have no ray."""
+        lens, size = self.lenses[index], self.sizes[index]
+        corner = np.hypot(*(np.maximum(lens[2:4], size - lens[2:4]) / lens[:2]))
+        terms, last = (
+            (lens[4:8], np.pi / 2) if self.fisheyes[index] else (lens[[4, 5, 8]], 3 * corner)
+        )
+        radii = np.linspace(0, last, 200)
+        bent = radii * np.polyval([*terms[::-1], 1], radii**2)
+        turning = np.flatnonzero(np.diff(bent) <= 0)
+        return bool(len(turning) and bent[turning[0]] < corner)
 
 
 def _motions(steps: np.ndarray) -> np.ndarray:

@@ -80,12 +80,12 @@ def choose_terms(bundle: Bundle, sights: Sequence[Sight], is_known: np.ndarray) 
             with_terms(bundle, terms), Observations.of(sights), freedoms(terms), _ROUNDS
         )
         errors = _shape_errors(cross_validate(bundle, sights, terms), len(is_known))
-        folding = [folds_over(bundle.lenses[n], bundle.sizes[n]) for n in cameras]
+        folding = [bundle.folds_over(n) for n in cameras]
         scores.append(
             np.array(list(map(_score, errors))) * (1 + _WORTH_FOLDING * np.array(folding))
         )
     best = np.argmin(np.array(scores) * _HANDICAPS[:, None], axis=0)
-    return np.where(is_known, -1, np.array(TERM_COUNTS)[best])
+    return np.where(is_known, -1, np.minimum(np.array(TERM_COUNTS)[best], 5 - bundle.fisheyes))
 
 
 def _shape_errors(trials: Sequence[Trial], count: int) -> list[np.ndarray]:
@@ -96,15 +96,6 @@ def _shape_errors(trials: Sequence[Trial], count: int) -> list[np.ndarray]:
 def with_terms(bundle: Bundle, terms: np.ndarray) -> Bundle:
     unused = (np.arange(LENS) >= 4 + terms[:, None]) & (terms[:, None] >= 0)
     return replace(bundle, lenses=np.where(unused, 0, bundle.lenses))
-
-
-def folds_over(lens: np.ndarray, size: np.ndarray) -> bool:
-    """Whether its distortion turns back before the image's corners, which then have no ray."""
-    corner = np.hypot(*(np.maximum(lens[2:4], size - lens[2:4]) / lens[:2]))
-    radii = np.linspace(0, 3 * corner, 200)
-    bent = radii * np.polyval([lens[8], lens[5], lens[4], 1], radii**2)
-    turning = np.flatnonzero(np.diff(bent) <= 0)
-    return bool(len(turning) and bent[turning[0]] < corner)
 
 
 def _score(errors: np.ndarray) -> float:

@@ -1,7 +1,8 @@
 """Projecting a board's corners, with analytic derivatives.
 
-A lens is the 9 numbers of LENS_NAMES. A pose is stepped by a small turn and a shift, both in the
-camera's frame for a camera, and both in the board's own for a board.
+A lens is the 9 numbers of LENS_NAMES, and then 1 for a fisheye, whose terms are OpenCV's k1 to
+k4. A pose is stepped by a small turn and a shift, both in the camera's frame for a camera, and
+both in the board's own for a board.
 """
 
 import numpy as np
@@ -13,6 +14,40 @@ LENS, POSE = len(LENS_NAMES), 6
 CAMERA = LENS + POSE
 UNKNOWNS = CAMERA + POSE  # that one view depends on: lens, camera's pose, board's pose
 _BEHIND_PX = 1e4  # the error of a corner behind the camera
+
+Bent = tuple[float, float, float, float, float]  # a point, and its slopes xx, xy and yy
+
+
+@inlined
+def _through_pinhole(lens: np.ndarray, x: float, y: float, jacobian: np.ndarray) -> Bent:
+    """It also fills in the slopes by the terms."""
+    k1, k2, p1, p2, k3, r2 = lens[4], lens[5], lens[6], lens[7], lens[8], x * x + y * y
+    radial, slope = 1 + r2 * (k1 + r2 * (k2 + r2 * k3)), 2 * (k1 + r2 * (2 * k2 + 3 * r2 * k3))
+    for axis, own in (0, x), (1, y):
+        jacobian[axis, 4], jacobian[axis, 5], jacobian[axis, 8] = own * r2, own * r2**2, own * r2**3
+        jacobian[axis, 6 + axis], jacobian[axis, 7 - axis] = 2 * x * y, r2 + 2 * own * own
+    return (
+        x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x),
+        y * radial + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y,
+        radial + slope * x * x + 2 * p1 * y + 6 * p2 * x,
+        slope * x * y + 2 * p1 * x + 2 * p2 * y,
+        radial + slope * y * y + 6 * p1 * y + 2 * p2 * x,
+    )
+
+
+@inlined
+def _through_fisheye(lens: np.ndarray, x: float, y: float, jacobian: np.ndarray) -> Bent:
+    radius = max(np.sqrt(x * x + y * y), 1e-9)
+    angle = power = bent = np.arctan(radius)
+    growth, jacobian[:, 8] = 1.0, 0
+    for term in range(4):
+        power *= angle * angle
+        bent += lens[4 + term] * power
+        growth += lens[4 + term] * (2 * term + 3) * power / angle
+        jacobian[0, 4 + term], jacobian[1, 4 + term] = x * power / radius, y * power / radius
+    stretch = bent / radius
+    slope = (growth / (1 + radius * radius) - stretch) / (radius * radius)
+    return x * stretch, y * stretch, stretch + slope * x * x, slope * x * y, stretch + slope * y * y
 
 
 @inlined
@@ -27,22 +62,16 @@ def _project(
         jacobian[:] = 0
         return _BEHIND_PX, _BEHIND_PX
     x, y, fx, fy = px / pz, py / pz, lens[0], lens[1]
-    k1, k2, p1, p2, k3, r2 = lens[4], lens[5], lens[6], lens[7], lens[8], x * x + y * y
-    radial = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
-    bent_x = x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
-    bent_y = y * radial + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y
+    if lens[LENS]:
+        bent_x, bent_y, xx, shear, yy = _through_fisheye(lens, x, y, jacobian)
+    else:
+        bent_x, bent_y, xx, shear, yy = _through_pinhole(lens, x, y, jacobian)
     if wanted:
-        slope = 2 * (k1 + r2 * (2 * k2 + 3 * r2 * k3))
-        shear = slope * x * y + 2 * p1 * x + 2 * p2 * y
-        for axis, own, bent, focal in ((0, x, bent_x, fx), (1, y, bent_y, fy)):
-            row, squared = jacobian[axis], r2 + 2 * own * own
+        for axis, bent, focal, by_x, by_y in (0, bent_x, fx, xx, shear), (1, bent_y, fy, shear, yy):
+            row = jacobian[axis]
             row[axis], row[1 - axis], row[2 + axis], row[3 - axis] = bent, 0.0, 1.0, 0.0
-            row[4], row[5], row[8] = focal * own * r2, focal * own * r2**2, focal * own * r2**3
-            row[6 + axis], row[7 - axis] = focal * 2 * x * y, focal * squared
-            if axis == 0:
-                by_x, by_y = radial + slope * x * x + 2 * p1 * y + 6 * p2 * x, shear
-            else:
-                by_x, by_y = shear, radial + slope * y * y + 6 * p1 * y + 2 * p2 * x
+            for term in range(4, LENS):
+                row[term] *= focal
             gx, gy, gz = focal * by_x / pz, focal * by_y / pz, -focal * (by_x * x + by_y * y) / pz
             row[9], row[10], row[11] = py * gz - pz * gy, pz * gx - px * gz, px * gy - py * gx
             row[12], row[13], row[14] = gx, gy, gz

@@ -55,15 +55,18 @@ def solve_rig(
     lenses: Mapping[str, Camera] | None = None,
     terms: int | None = None,
     progress: Progress = no_progress,
+    fisheye: bool | None = None,
 ) -> RigFit:
-    """`lenses` are kept as they are. `terms` of distortion are chosen, unless they are given."""
+    """`lenses` are kept as they are. The others' `terms` and kind are chosen, unless given."""
     names, lenses = list(sizes), lenses or {}
     sights, is_known = sights_of(views, board, names, lenses), np.isin(names, list(lenses))
     _check_counts(names, sights, is_known)
     graph = camera_graph(names, sights)
 
     progress(_STAGE, 0, 4)
-    bundle, poses = single_cameras(sights, sizes, lenses)
+    bundle, poses = single_cameras(
+        sights, sizes, lenses, fisheye if terms is None else bool(fisheye)
+    )
     if not is_known.all():
         check_tilt(poses)
     noise_px = _noise_px(bundle, poses)
@@ -80,7 +83,7 @@ def solve_rig(
     if terms is None and not is_known.all():
         counts = choose_terms(bundle, sights, is_known)
     elif terms is not None:
-        counts = np.where(is_known, -1, terms)
+        counts = np.where(is_known, -1, np.minimum(terms, 5 - bundle.fisheyes))
 
     progress(_STAGE, 3, 4)
     seen, free = Observations.of(sights), freedoms(counts)
@@ -115,19 +118,29 @@ def sights_of(
 
 
 def single_cameras(
-    sights: Sequence[Sight], sizes: Mapping[str, tuple[int, int]], lenses: Mapping[str, Camera]
+    sights: Sequence[Sight],
+    sizes: Mapping[str, tuple[int, int]],
+    lenses: Mapping[str, Camera],
+    fisheye: bool | None = None,
 ) -> tuple[Bundle, dict[Sight, np.ndarray]]:
     """Every lens on its own, and camera_from_board for each sight."""
 
-    def fit(camera: int) -> tuple[np.ndarray, dict[Sight, np.ndarray]]:
+    def fit(camera: int) -> tuple[np.ndarray, bool, dict[Sight, np.ndarray]]:
         name, own = list(sizes)[camera], [sight for sight in sights if sight.camera == camera]
-        lens = _pinhole(lenses[name]) if name in lenses else fit_lens(own, sizes[name])
-        return lens, dict(zip(own, board_poses(own, lens, sizes[name]) if own else [], strict=True))
+        lens, is_fisheye = (
+            (_pinhole(lenses[name]), False)
+            if name in lenses
+            else fit_lens(own, sizes[name], fisheye)
+        )
+        poses = board_poses(own, lens, sizes[name], is_fisheye) if own else np.zeros(0)
+        return lens, is_fisheye, dict(zip(own, poses, strict=True))
 
-    fitted, poses = zip(*parallel_map(fit, range(len(sizes))), strict=True)
+    fitted, fisheyes, poses = zip(*parallel_map(fit, range(len(sizes))), strict=True)
     moments = max(sight.moment for sight in sights) + 1
-    unplaced = (np.tile(np.eye(4), (count, 1, 1)) for count in (len(sizes), moments))
-    bundle = Bundle(np.array(list(sizes.values())), np.array(fitted), *unplaced)
+    cameras, boards = (np.tile(np.eye(4), (count, 1, 1)) for count in (len(sizes), moments))
+    bundle = Bundle(
+        np.array([*sizes.values()]), np.array(fitted), cameras, boards, np.array(fisheyes)
+    )
     return bundle, {sight: pose for own in poses for sight, pose in own.items()}
 
 

@@ -1,6 +1,6 @@
 """One lens from views of a plane: Zhang, "A flexible new technique for camera calibration"."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,8 @@ from .bundle_adjustment import Bundle, Observations, Sight, adjust, freedoms
 
 _MOST_VIEWS = 40  # enough for a start
 _FOCAL_WIDTHS = 0.15, 30.0  # the focal lengths that are believed, in image widths
+_WIDE, _FISHEYE_WIDTHS = 0.75, (0.32, 0.5)  # under which a lens may be a fisheye, and its starts
+_POOR_PX, _CLEARLY_BETTER, _FOLDING_COST, _WIDEST_RAD = 1.0, 0.85, 0.1, 1.45
 
 
 def closed_form(homographies: np.ndarray, size: tuple[int, int]) -> np.ndarray | None:
@@ -49,21 +51,41 @@ def pose_from_homography(
     return pose
 
 
-def fit_lens(sights: Sequence[Sight], size: tuple[int, int]) -> np.ndarray:
-    """(LENS,) with two radial terms, refined from each closed form in turn (Zhang 3.2, 3.3)."""
+def fit_lens(
+    sights: Sequence[Sight], size: tuple[int, int], fisheye: bool | None = None
+) -> tuple[np.ndarray, bool]:
+    """(LENS,) with two radial terms, refined from each closed form in turn (Zhang 3.2, 3.3).
+
+    Also whether it is a fisheye. Unless that is given, it is one if that fits clearly better.
+    """
     sights = sights[:: -(-len(sights) // _MOST_VIEWS)]
-    homographies = np.array([fit_homography(one.points, one.pixels) for one in sights])
-    starts = closed_form(homographies, size), centred_form(homographies, size)
-    seen, fits = _alone(sights), []
-    for start in (np.pad(start, (0, 5)) for start in starts if start is not None):
-        bundle = _posed(sights, start, size)
-        fits.append(adjust(bundle, seen, freedoms([2 if len(sights) > 4 else 1]), rounds=25))
-    return min(fits, key=lambda fit: np.mean(fit.errors_px(seen))).lenses[0]
+    homographies, seen = (
+        np.array([fit_homography(k.points, k.pixels) for k in sights]),
+        _alone(sights),
+    )
+
+    def best(starts: Iterable[np.ndarray | None], is_fisheye: bool) -> tuple[float, np.ndarray]:
+        posed = (
+            _posed(sights, np.pad(k, (0, 5)), size, is_fisheye) for k in starts if k is not None
+        )
+        fits = [adjust(one, seen, freedoms([2 if len(sights) > 4 else 1]), 25) for one in posed]
+        costs = [np.mean(k.errors_px(seen)) * (1 + _FOLDING_COST * k.folds_over(0)) for k in fits]
+        return float(min(costs)), fits[np.argmin(costs)].lenses[0]
+
+    cost, lens = best([closed_form(homographies, size), centred_form(homographies, size)], False)
+    if fisheye or (fisheye is None and (lens[0] < _WIDE * max(size) or cost > _POOR_PX)):
+        centre = np.subtract(size, 1) / 2
+        own, wide = best((np.r_[[k * max(size)] * 2, centre] for k in _FISHEYE_WIDTHS), True)
+        if fisheye or (wide[0] < _WIDE * max(size) and own < _CLEARLY_BETTER * cost):
+            return wide, True
+    return lens, False
 
 
-def board_poses(sights: Sequence[Sight], lens: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+def board_poses(
+    sights: Sequence[Sight], lens: np.ndarray, size: tuple[int, int], fisheye: bool
+) -> np.ndarray:
     """camera_from_board (V, 4, 4) for one camera's sights."""
-    bundle = adjust(_posed(sights, lens, size), _alone(sights), freedoms([-1]), rounds=5)
+    bundle = adjust(_posed(sights, lens, size, fisheye), _alone(sights), freedoms([-1]), rounds=5)
     return bundle.world_from_boards
 
 
@@ -71,12 +93,22 @@ def _alone(sights: Sequence[Sight]) -> Observations:
     return Observations.of([replace(one, camera=0, moment=n) for n, one in enumerate(sights)])
 
 
-def _posed(sights: Sequence[Sight], lens: np.ndarray, size: tuple[int, int]) -> Bundle:
-    poses = [
-        pose_from_homography(fit_homography(one.points, one.pixels), lens, one.points.mean(axis=0))
-        for one in sights
-    ]
-    return Bundle(np.array([size]), lens[None], np.eye(4)[None], np.array(poses))
+def _posed(
+    sights: Sequence[Sight], lens: np.ndarray, size: tuple[int, int], fisheye: bool
+) -> Bundle:
+    def pose(sight: Sight) -> np.ndarray:
+        pixels = _straightened(sight.pixels, lens) if fisheye else sight.pixels
+        homography = fit_homography(sight.points, pixels)
+        return pose_from_homography(homography, lens, sight.points.mean(axis=0))
+
+    poses = np.array(list(map(pose, sights)))
+    return Bundle(np.array([size]), lens[None], np.eye(4)[None], poses, np.array([fisheye]))
+
+
+def _straightened(pixels: np.ndarray, lens: np.ndarray) -> np.ndarray:
+    """From a plain fisheye's to a pinhole's of the same focal length."""
+    angles = np.hypot(*((pixels - lens[2:4]) / lens[:2]).T).clip(1e-9, _WIDEST_RAD)[:, None]
+    return lens[2:4] + (pixels - lens[2:4]) * np.tan(angles) / angles
 
 
 def _constraints(homographies: np.ndarray, size: tuple[int, int]) -> np.ndarray:

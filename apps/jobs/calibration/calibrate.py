@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,7 @@ def calibrate(
     intrinsics: str | Path | None = None,
     cameras: Sequence[str] | None = None,
     terms: int | None = None,
+    fisheye: bool | None = None,
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> Calibration:
@@ -69,9 +71,14 @@ def calibrate(
         for note in survey.notes:
             _log.info(note)
         views = select_views(survey.views, survey.board, footage.sizes)
-        fit = solve_rig(views, survey.board, footage.sizes, lenses, terms, progress)
+        fit = solve_rig(views, survey.board, footage.sizes, lenses, terms, progress, fisheye)
         assessment = assess(fit)
     notes = list(survey.notes)
+    if wide := list(compress(fit.cameras, fit.bundle.fisheyes)):
+        notes.append(
+            f"The lens of {quoted(wide)} is a fisheye, whose p1 and p2 stand for k3 and k4."
+        )
+        _log.info("The lens of %s is fitted as a fisheye.", quoted(wide))
     if fit.renumbered:
         notes.append(f"{fit.renumbered} views had the board's ends swapped, and were turned round.")
         _log.info(notes[-1])

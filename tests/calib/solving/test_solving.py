@@ -8,14 +8,13 @@ from mien.calib import calibrate_lens
 from mien.calib.assessment import assess
 from mien.calib.homography import apply_homography, fit_homography
 from mien.calib.solving.bundle_adjustment import Bundle, Observations, Sight
-from mien.calib.solving.cross_validation import folds_over
 from mien.calib.solving.projection import CAMERA, UNKNOWNS, normal_equations
 from mien.calib.solving.rig import solve_rig
 from mien.calib.solving.zhang import closed_form
 from mien.calib.verdict import judge
 from mien.calib.views import MOST_MOMENTS, select_views
 from mien.capture import arc_rig
-from mien.core import MienError, Rigid
+from mien.core import Camera, MienError, Rigid
 
 
 def focal_errors(fit, film):
@@ -29,12 +28,15 @@ def baselines_mm(cameras):
     return np.array([np.linalg.norm(other.position - first.position) for other in others])
 
 
+@pytest.mark.parametrize("fisheye", [False, True])
 @pytest.mark.parametrize("seed", range(5))
-def test_the_analytic_jacobian_agrees_with_finite_differences(seed):
+def test_the_analytic_jacobian_agrees_with_finite_differences(seed, fisheye):
     random = np.random.default_rng(seed)
     lens = np.r_[900, 880, 320, 250, random.normal(0, [0.2, 0.1, 0.01, 0.01, 0.1])]
     poses = [Rigid.from_vectors(random.normal(0, 0.3, 3), [9, -20, z]).matrix for z in (200, 300)]
-    bundle = Bundle(np.array([[640, 480]]), lens[None], poses[0][None], poses[1][None])
+    bundle = Bundle(
+        np.array([[640, 480]]), lens[None], poses[0][None], poses[1][None], np.array([fisheye])
+    )
     seen = Observations.of(
         [Sight(0, 0, random.normal(0, 80, (30, 2)), random.normal(300, 50, (30, 2)))]
     )
@@ -48,7 +50,7 @@ def test_the_analytic_jacobian_agrees_with_finite_differences(seed):
 
     jacobian = np.array([residuals(-h) - residuals(h) for h in 1e-6 * np.eye(UNKNOWNS)]).T / 2e-6
     normal, pull = normal_equations(*bundle.seen_by(seen), seen.pixels, seen.weights)
-    scales = np.linalg.norm(jacobian, axis=0)
+    scales = np.linalg.norm(jacobian, axis=0) + 1e-12
     assert np.abs((normal[0] - jacobian.T @ jacobian) / scales / scales[:, None]).max() < 1e-6
     assert pull[0] == pytest.approx(jacobian.T @ bundle.residuals(seen).ravel(), rel=1e-4)
 
@@ -131,7 +133,7 @@ def test_thin_footage_gets_a_tame_lens_and_a_wide_one_gets_its_terms(board_filmi
     thin.simulation._waypoints[:, 3:5] *= 0.3
     fit = solve_rig(thin.views(0.25), thin.board, thin.sizes)
     assert fit.terms.max() <= 2
-    assert not any(map(folds_over, fit.bundle.lenses, fit.bundle.sizes))
+    assert not any(map(fit.bundle.folds_over, range(2)))
     assert judge(fit, assess(fit)).grade != "good"
 
     bent = np.array([-0.3, 0.2, 0.004, -0.003, 0])
@@ -140,6 +142,27 @@ def test_thin_footage_gets_a_tame_lens_and_a_wide_one_gets_its_terms(board_filmi
         cameras={name: replace(one, distortions=bent) for name, one in rig.items()}
     )
     assert solve_rig(wide.views(), wide.board, wide.sizes).terms.min() >= 4
+
+
+def fisheye_rig(focal_px, seed=0):
+    """Two fisheyes, near enough for the board to fill them, and an ordinary lens further off."""
+    rig, terms = arc_rig(3, seed=seed), np.array([-0.03, 0.01, -0.004, 0])
+    for name in "cam0", "cam2":
+        matrix, pose = rig[name].matrix.copy(), rig[name].camera_from_world
+        matrix[[0, 1], [0, 1]] = focal_px
+        nearer = Rigid(pose.rotation, pose.translation - [0, 0, 460])
+        rig[name] = Camera(name, rig[name].size, matrix, terms, nearer, fisheye=True)
+    return rig
+
+
+@pytest.mark.parametrize(("focal_px", "seed"), [(230, 0), (280, 1), (340, 2)])
+def test_fisheyes_are_told_from_ordinary_lenses_and_fitted(board_filming, focal_px, seed):
+    film = board_filming(cameras=fisheye_rig(focal_px, seed), seed=seed)
+    fit = solve_rig(film.views(), film.board, film.sizes)
+    assert [one.fisheye for one in fit.cameras.values()] == [True, False, True]
+    assert np.abs(focal_errors(fit, film)).max() < 0.003 and assess(fit).rms_px < 0.16
+    assert baselines_mm(fit.cameras) == pytest.approx(baselines_mm(film.cameras), rel=0.003)
+    assert not solve_rig(film.views(), film.board, film.sizes, fisheye=False).bundle.fisheyes.any()
 
 
 def test_known_lenses_of_any_model_are_kept(board_filming):
