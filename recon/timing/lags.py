@@ -59,7 +59,7 @@ class Timing:
         more_s /= 1 + (error_s / _READOUT_ERROR_S) ** 2
         start, free = _unknowns(len(self.motions))
         for values, motion in zip(start, self.motions, strict=True):
-            shutter, way = (one[motion.camera.name] for one in (self.shutters, self.ways))
+            shutter, way = self.shutters[motion.camera.name], self.ways[motion.camera.name]
             share = min((np.hypot(*shutter.readout_s) + more_s) / motion.period_s, 1)
             values[[LAG, DRIFT]] = shutter.lag_s, shutter.drift
             values[READOUT] = share * (share > _LEAST_READOUT) * motion.period_s * np.array(way)
