@@ -12,7 +12,7 @@ from ...core.head.regions import regions_of
 from ...core.meshes.surface import lengths
 from ...core.performance.frame import PerformanceFrame
 
-_MOST_FRAMES, _MOST_PICTURES, _LEAST_FRAMES = 72, 120, 12
+_MOST_FRAMES, _MOST_PICTURES, _LEAST_FRAMES = 72, 90, 12
 _MM_PER_RAD = 7.0  # a turn that changes the picture as much as this motion of the skin
 _SAME_MM = 0.25  # frames closer than this only differ by noise
 _UNMATCHED, _MOVED_MM = (0.6, 0.2), (5.0, 2.0)

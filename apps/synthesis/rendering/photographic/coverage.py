@@ -47,7 +47,8 @@ class Coverage:
         if self._has_stock_teeth:
             is_partly = gaps_mm[:, 2].max() > _PARTED_MM
             cause = "showed too little of the teeth" if is_partly else "never opened"
-            yield f"The mouth {cause} in the footage, so stock teeth are drawn."
+            rest = " where it has none of its own" * bool(is_partly)
+            yield f"The mouth {cause} in the footage, so stock teeth are drawn{rest}."
         if gaps_mm[:, :2].max() < _SHUT_MM and most[2:4].max() > _OPEN_MM:
             yield "The eyes never opened in the footage, so the eyeballs are stock ones."
         if gaps_mm[:, :2].min() > _OPEN_MM and least[2:4].min() < _SHUT_MM / 2:

@@ -28,6 +28,7 @@ _LEAST_BITE_MM, _EDGE_MM = 1.5, 2.0  # the last beyond the teeth, so that their 
 _SEEN_MM, _MOST_STRETCH = 2.0, 1.2  # of teeth, in length
 _SHORT_MM, _STOCK_MM = (4.0, 2.5), (9.0, 3.5)  # that may always show of their own, and of others
 _DEEPER_MM, _DEPTH_SHADOW = (1.0, 6.0), 0.85  # of a bite beyond the key's, which shows the dark
+_SHADOW_SHARES = (3.0, 8.0), (1.0, 0.5)  # by the key's bite: a wide one has a tongue to stretch
 _IRIS_MM = 7.0, 14.0  # from the pupil, over which the white stops turning with it
 _GAZE_NOISE_MM = 0.8
 _TURNED_MM = 4.5, 7.5  # of a pupil from where the key has it
@@ -106,6 +107,7 @@ class MouthView:
         light = 1 - _SHADOW * ramp(covered_mm, *_COVERED_MM)
         if key.source.shows != Shows.STOCK:
             deeper = _DEPTH_SHADOW * ramp(bite_mm - _MOST_STRETCH * key_bite_mm, *_DEEPER_MM)
+            deeper *= np.interp(key_bite_mm, *_SHADOW_SHARES)
             light *= 1 - deeper * np.interp(with_jaw, [0, 0.15, 0.85, 1], [0, 1, 1, 0])
         return pixels, trust, light
 

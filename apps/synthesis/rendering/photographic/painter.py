@@ -32,6 +32,7 @@ from .warp import Target
 
 _HELD_BYTES, _LEAST_HELD_KEYS = 400e6, 12  # of all the people, and of each
 _BORROWED_STEPS = -32, -5  # anything darker or lighter is more likely hair or noise than a fold
+_CREASED_MM = 5.0, 13.0  # from lips and lids, whose own shadows would pass for creases
 _HIDDEN_MM = 4.0, 10.0
 _LIP_BLUR_PX = 0.8  # of the footage, or of the canvas if that is coarser
 _FLAT_BEHIND_MM, _FLATTENING, _FLAT_FROM_RAD = 12.0, 0.55, 0.25
@@ -70,7 +71,7 @@ class PhotoPainter:
         folding = np.minimum(regions_of(model).from_lips_mm, regions_of(model).from_lids_mm)
         self._two_sided = layout.spread(folding < 15)[self._faces[:, 0]] > 0
         self._texels = np.column_stack([layout.spread(one) for one in chart_of(model).texels.T])
-        is_skin = layout.spread(regions_of(model).face * (folding > 3))
+        is_skin = layout.spread(regions_of(model).face * ramp(folding, *_CREASED_MM))
         self._folding_skin = is_skin[:, None] * region_masks(proxy.rest)
         self._at_rest = Features.of(face.neutral, face.neutral)
         self._teeth = Teeth.of(face.neutral, likeness)
