@@ -40,3 +40,4 @@ class Settings:
 
 # Coarser views, and no finest alignment, halve a frame's cost.
 LIVE = Settings(finest_pixel_mm=0.9, lone_fine_rounds=0, relights=False)
+LIVE_RIG = Settings(finest_pixel_mm=0.8, fine_rounds=1)

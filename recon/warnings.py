@@ -35,7 +35,7 @@ def list_warnings(
     return [
         *inputs.notes,
         *start.warnings,
-        *_misaligned_cameras(start.subject),
+        *misalignments(start.subject),
         *([ASSUMED_SCALE] if inputs.is_scale_assumed else []),
         *_doubtful_rig(inputs),
         *_odd_size(start.subject),
@@ -59,7 +59,7 @@ def spans(frames: Sequence[int] | np.ndarray, step: int = 1) -> str:
     return f"frame{'s' * (len(frames) > 1)} {', '.join(words[:_MOST_SPANS])}{more}"
 
 
-def _misaligned_cameras(subject: Subject) -> Iterator[str]:
+def misalignments(subject: Subject) -> Iterator[str]:
     used = [camera.name for camera in subject.cameras]
     for name, alignment in subject.misaligned.items():
         if name not in used:

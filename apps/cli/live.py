@@ -28,7 +28,7 @@ def live(
         ),
     ] = None,
     camera: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which one, where there are several.")
+        str | None, typer.Option(metavar="NAME", help="Use just this one of a rig's.")
     ] = None,
     calibration: Calibration = None,
     actor: Actor = None,

@@ -26,14 +26,14 @@ from ...core.storage.guard import guard_output
 from ...core.takes.limits import MAX_FRAMES, check_image_size
 from ...core.takes.matching import fitted_to_footage
 from ...core.takes.take import open_take
+from ...recon.live import LiveFrame, LiveSession, Moment, Timed
 from ...recon.monocular.identity_fit import guessed_camera
-from ...recon.monocular.live import LiveFrame, LiveSession, Timed
 from ...recon.warnings import ASSUMED_SCALE
 from ..jobs.wrinkle_model import choose_detail
 
 LiveSource = str | Path | Iterable[Timed] | None
 
-_POLL_S = 0.003
+_POLL_S, _STALE_S = 0.003, 0.07
 
 
 def track_live(
@@ -52,7 +52,8 @@ def track_live(
     """Track a face as it is filmed, until `seconds` have passed, `stop` is set or the source ends.
 
     `source` is a rig file, a stream's address, a video or a take, or any pairs of a time and an RGB
-    picture. By default it is the first webcam. With an `output`, the frames become a performance.
+    picture. By default it is the first webcam. Without `camera`, a calibrated rig uses all.
+    With an `output`, the frames become a performance.
     """
     if detail == "shading":
         raise MienError(
@@ -66,35 +67,37 @@ def track_live(
     wrinkles = choose_detail(detail, detail_model).wrinkle_model()
     person, stop = None if actor is None else Actor.open(actor), stop or threading.Event()
     with ExitStack() as stack:
-        feed = open_feed(source, camera, stop, stack)
-        pictures = _checked(feed.pictures, stop)
-        if (first := next(pictures, None)) is None:
-            raise MienError(f"Camera '{feed.camera}' gave no picture. Check the source.")
-        lens, (height, width) = calibration or feed.calibration, first[1].shape[:2]
-        filming = _camera(feed.camera, (width, height), lens)
+        feed = open_feed(source, camera, calibration, stop, stack)
+        moments, lens = _checked(feed.moments, stop), feed.calibration
+        if (first := next((k for k in moments if len(k[1]) == len(feed.cameras)), None)) is None:
+            raise MienError(f"Camera {quoted(feed.cameras)} gave no picture. Check the source.")
+        filming = [_camera(name, one.shape[1::-1], lens) for name, one in first[1].items()]
         stack.enter_context(single_threaded_libraries())
         session = LiveSession(filming, lens is None, person, wrinkles)
-        frames = stack.enter_context(closing(session.follow(chain([first], pictures))))
+        frames = stack.enter_context(closing(session.follow(chain([first], moments))))
         timed = _for(seconds, frames) if seconds else frames
-        warnings = [] if person else [ASSUMED_SCALE]
-        yield from timed if output is None else _kept(timed, Path(output), warnings, overwrite)
+        warnings = [] if person or filming[1:] else [ASSUMED_SCALE]
+        kept = output and _kept(timed, Path(output), feed.cameras, warnings, overwrite)
+        yield from kept or timed
 
 
-def _checked(pictures: Iterable[Timed], stop: threading.Event) -> Iterator[Timed]:
+def _checked(moments: Iterable[Moment], stop: threading.Event) -> Iterator[Moment]:
     """Timed from the first."""
-    began, shape, last_s = None, None, -1.0
-    for time, picture in pictures:
-        check_image(picture)
-        began, shape = (time, (*picture.shape[:2], 3)) if began is None else (began, shape)
-        if picture.shape != shape or not time - began > last_s:
-            raise MienError(
-                f"A picture of shape {picture.shape} came at {time - began:.3f} s. All must be RGB "
-                "and of one size, and their times must rise."
-            )
+    began, shapes, last_s = None, dict[str, tuple](), -1.0
+    for time, pictures in moments:
+        began = time if began is None else began
+        for name, picture in pictures.items():
+            check_image(picture)
+            shape = shapes.setdefault(name, (*picture.shape[:2], 3))
+            if picture.shape != shape or not time - began > last_s:
+                raise MienError(
+                    f"A picture of shape {picture.shape} came at {time - began:.3f} s. All must be "
+                    "RGB and of one size, and their times must rise."
+                )
         last_s = time - began
         if stop.is_set():
             return
-        yield last_s, picture
+        yield last_s, pictures
 
 
 def _for(seconds: float, frames: Iterator[LiveFrame]) -> Iterator[LiveFrame]:
@@ -122,7 +125,11 @@ def _camera(name: str, size: tuple[int, int], calibration: str | Path | None) ->
 
 
 def _kept(
-    frames: Iterator[LiveFrame], output: Path, warnings: list[str], overwrite: bool
+    frames: Iterator[LiveFrame],
+    output: Path,
+    cameras: list[str],
+    warnings: list[str],
+    overwrite: bool,
 ) -> Iterator[LiveFrame]:
     """From the first that has a face. They are written however the stream ends."""
     for first in frames:
@@ -142,9 +149,9 @@ def _kept(
         finally:
             writer.finish(
                 face.texture,
-                inputs={"cameras": [first.camera.name]},
+                inputs={"cameras": cameras},
                 settings={"method": "live", "mien": version("mien")},
-                warnings=warnings,
+                warnings=[*warnings, *face.warnings],
                 neutral_frame=0,
                 pores=face.pores,
             )
@@ -152,30 +159,47 @@ def _kept(
 
 @dataclass(frozen=True)
 class Feed:
-    camera: str
-    pictures: Iterable[Timed]
-    calibration: Path | None = None  # that the source itself names
+    cameras: list[str]
+    moments: Iterable[Moment]
+    calibration: str | Path | None  # the one given, or else that which the source names
 
 
 def open_feed(
-    source: LiveSource, camera: str | None, stop: threading.Event, stack: ExitStack
+    source: LiveSource,
+    camera: str | None,
+    calibration: str | Path | None,
+    stop: threading.Event,
+    stack: ExitStack,
 ) -> Feed:
     """`stack` frees the cameras."""
     if source is not None and not isinstance(source, str | Path):
-        return Feed(camera or "live", source)
+        name = camera or "live"
+        return Feed([name], ((time, {name: picture}) for time, picture in source), calibration)
     if source is None or "://" in str(source):
         rig = Rig.of_one(camera or "live", _device(source))
     elif Path(source).suffix.lower() == ".toml":
         rig = Rig.read(source)
     else:
         take = open_take(source, [camera] if camera else None)
-        name = _chosen(source, take.cameras, camera)
-        frames = ((one.time, one.images[name]) for one in take.frames() if name in one.images)
-        return Feed(name, frames, take.calibration_path)
-    name, named = _chosen(rig.path, rig.cameras, camera), rig.settings.calibration
+        calibration = calibration or take.calibration_path
+        names = _chosen(source, take.cameras, camera, calibration)
+        return Feed(names, ((k.time, k.images) for k in take.frames() if k.images), calibration)
+    named = rig.settings.calibration
+    calibration = calibration or (rig.find(named) if named else None)
+    names = _chosen(rig.path, rig.cameras, camera, calibration)
     coordinator = stack.enter_context(Coordinator(rig, Path.cwd()))
     wait_until_live(coordinator, stop)
-    return Feed(name, newest_pictures(coordinator, name, stop), rig.find(named) if named else None)
+    return Feed(names, _newest_moments(coordinator, names, stop), calibration)
+
+
+def _newest_moments(
+    coordinator: Coordinator, cameras: list[str], stop: threading.Event
+) -> Iterator[Moment]:
+    """At the first camera's beat. Another's picture counts if it is about as new."""
+    lead, *others = cameras
+    for time, picture in newest_pictures(coordinator, lead, stop):
+        newest = {name: coordinator.picture(name, after_s=time - _STALE_S) for name in others}
+        yield time, {lead: picture} | {name: one[1] for name, one in newest.items() if one}
 
 
 def newest_pictures(
@@ -203,10 +227,13 @@ def _device(address: str | Path | None) -> dict[str, str]:
     return {"source": "webcam", "device": webcams[0].device}
 
 
-def _chosen(source: str | Path, names: Iterable[str], wanted: str | None) -> str:
+def _chosen(
+    source: str | Path, names: Iterable[str], wanted: str | None, calibration: str | Path | None
+) -> list[str]:
+    """The one that is wanted, or else all of a calibrated rig."""
     names = list(names)
     fitting = [name for name in names if wanted is None or name_key(name) == name_key(wanted)]
-    if len(fitting) != 1:
-        lack = f"has no camera '{wanted}'" if wanted else "has several cameras"
+    if not fitting or (fitting[1:] and not calibration):
+        lack = f"has no camera '{wanted}'" if wanted else "has several cameras, and no calibration"
         raise MienError(f"{source} {lack}. Choose one of {quoted(names)} with --camera.")
-    return fitting[0]
+    return fitting

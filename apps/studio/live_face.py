@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import MienError
-from ...recon.monocular.live import LiveFrame, Timed
+from ...recon.live import LiveFrame, Timed
 from ..jobs.live import track_live
 from ..synthesis.reenactment.live import LiveActor
 from ..synthesis.rendering.previews import LiveStatus, beside_actor, draw_live

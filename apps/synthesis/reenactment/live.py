@@ -4,7 +4,7 @@ import numpy as np
 
 from ....core.actor import Actor
 from ....core.performance.animation import Animation
-from ....recon.monocular.live import LiveFrame
+from ....recon.live import LiveFrame
 from ..editing.combination import combine
 from .onto_actor import ActorRenderer
 from .retargeting import Amounts

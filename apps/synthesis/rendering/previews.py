@@ -14,7 +14,7 @@ from ....core.meshes.surface import unit, vertex_normals
 from ....core.raster.rasteriser import rasterise
 from ....core.relief.chart import chart_of
 from ....recon.fitting.deformable_head import UNSEEN_UNITS
-from ....recon.monocular.live import LiveFrame
+from ....recon.live import LiveFrame
 from .shading import CLAY, clay_light, relief_factors
 
 _LAMP = unit(np.array([-0.45, -0.55, -0.7], np.float32))  # in the camera's frame

@@ -1,8 +1,11 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 
-from mien.apps import track_live
+from mien.apps import evaluate, track_live
 from mien.apps.cli import main
+from mien.capture import Simulation, arc_rig, simulate_take
 from mien.core import MienError, Performance
 
 pytestmark = pytest.mark.xdist_group("single_video")
@@ -59,6 +62,23 @@ def test_the_command_reads_a_rig_and_prints_weights(pictures, write_clip, capsys
         header.startswith("time_s,quality,")
         and len(first.split(",")) == len(header.split(",")) == 54
     )
+
+
+def test_all_of_a_calibrated_rigs_cameras_are_used(tmp_path):
+    filming = Simulation(arc_rig(3, (320, 352)), frames=16, dropped={"cam1": [9]})
+    take = simulate_take(tmp_path, filming)
+    frames = [one.frame for one in track_live(take, tmp_path / "out")]
+    kept = Performance.open(tmp_path / "out")
+    assert len(frames) == 16 and kept.inputs["cameras"] == [*filming.cameras] and not kept.warnings
+    scores = evaluate(kept, tmp_path / "truth.npz")
+    assert scores["surface_median"] < 0.5 and scores["tracking_mean"] < 0.4
+
+    tables = (f'[cameras.{k}]\nsource = "replay"\ntake = "take"\n' for k in filming.cameras)
+    (rig := tmp_path / "rig.toml").write_text("".join(tables))
+    with pytest.raises(MienError, match="several cameras, and no calibration"):
+        next(track_live(rig))
+    with closing(track_live(rig, calibration=take / "calibration.toml")) as filmed:
+        assert next(one for one in filmed if one.frame).frame.quality > 0.3
 
 
 @pytest.mark.parametrize(

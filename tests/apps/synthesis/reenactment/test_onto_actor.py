@@ -25,7 +25,7 @@ from mien.core.performance.creases import SIDE
 from mien.recon.actors.gaze_clip import eyes_from
 from mien.recon.appearance.from_actor import likeness_of_actor
 from mien.recon.footage import Footage
-from mien.recon.monocular.live import LiveFrame
+from mien.recon.live import LiveFrame
 
 pytestmark = pytest.mark.xdist_group("rgbd_scan")
 
