@@ -98,10 +98,11 @@ class Method(ABC):
 
     def _usable_frames(self) -> Sequence[int]:
         """Those that the most cameras share, as takes start at rest and cameras start apart."""
-        frames, gaps = self.inputs.frames, self.inputs.take.missing.values()
-        lacking = np.sum([np.isin(frames, one) for one in [[], *gaps]], axis=0)
-        is_usable = lacking <= np.quantile(lacking, _SHARED_FRAMES)
-        return np.array(frames)[is_usable].tolist()
+        frames = np.array(self.inputs.frames)
+        counts = self.inputs.take.camera_counts[frames]
+        return frames[
+            counts >= max(np.quantile(counts, 1 - _SHARED_FRAMES), min(counts.max(), 2))
+        ].tolist()
 
     def _search_for_neutral(self, usable: Sequence[int]) -> tuple[Neutral, Consensus]:
         take = self.inputs.take

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..core.cameras.calibration import camera_table, parse_camera
-from ..core.cameras.camera import Camera
+from ..core.cameras.camera import Camera, quoted
 from ..core.takes.retiming import Shutter
+from .timing.lags import MOST_LAG_S
 
 SURVEY = "survey"  # its key among a performance's inputs
 
@@ -24,9 +25,10 @@ class RigSurvey:
     cameras: tuple[Camera, ...] = ()  # solved from the face
     uncertainty: dict[str, dict[str, float]] = field(default_factory=dict)  # of each of those
     scale: str = ""  # where their size came from: "actor", "pupils" or "assumed"
+    strangers: tuple[str, ...] = ()  # cameras whose face moves, but not as the others' does
 
     def __bool__(self) -> bool:
-        return bool(self.shutters or self.cameras)
+        return bool(self.shutters or self.cameras or self.strangers)
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any] | None) -> RigSurvey:
@@ -38,6 +40,7 @@ class RigSurvey:
             tuple(parse_camera(one["camera"]) for one in rig),
             {one["camera"]["name"]: one["uncertainty"] for one in rig},
             record.get("scale", ""),
+            tuple(record.get("strangers", ())),
         )
 
     def record(self) -> dict[str, Any]:
@@ -53,7 +56,17 @@ class RigSurvey:
                 for one in self.cameras
             ],
             "scale": self.scale,
+            "strangers": [*self.strangers],
         }
+
+    def stranger_sentences(self, among: Collection[str]) -> Iterator[str]:
+        """For cameras that seem to have been bumped."""
+        if names := [name for name in self.strangers if name in among]:
+            yield (
+                f"The face in {quoted(names)} does not move as it does in another camera. That is "
+                f"no bump: the footage is over {MOST_LAG_S:g} s out of step, mirrored, or of "
+                "another take. Align it with `mien import`, and leave the calibration as it is."
+            )
 
     def lag_sentences(self, period_s: float) -> Iterator[str]:
         lead = next(iter(self.shutters), "")

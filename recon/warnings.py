@@ -31,11 +31,11 @@ _DOUBTFUL_TURN_DEG = 1.5
 def list_warnings(
     method: Method, start: Initialisation, statistics: TrackingStatistics
 ) -> list[str]:
-    inputs = method.inputs
+    inputs, off = method.inputs, start.subject.misaligned
     return [
         *inputs.notes,
         *start.warnings,
-        *misalignments(start.subject),
+        *([*inputs.survey.stranger_sentences(off)] or misalignments(start.subject)),
         *([ASSUMED_SCALE] if inputs.is_scale_assumed else []),
         *_doubtful_rig(inputs),
         *_odd_size(start.subject),

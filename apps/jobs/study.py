@@ -15,7 +15,6 @@ from ...core.cameras.camera import name_key
 from ...core.errors import MienError
 from ...core.takes.layout import IMAGE_SUFFIXES, VIDEO_SUFFIXES, natural_order
 from ...core.takes.manifest import MANIFEST, Manifest, read_manifest
-from ...core.takes.take import open_take
 from .reconstruction.choices import chosen_options
 
 CALIBRATION = "calibration.toml"
@@ -49,11 +48,6 @@ class StudyTake:
     def options(self) -> dict[str, Any]:
         """For `reconstruct`: the nearest calibration, the subject's actor, and what was chosen."""
         calibration = self.nearest(CALIBRATION)
-        if calibration is None and len(open_take(self.path).cameras) > 1:
-            raise MienError(
-                f"There is no {CALIBRATION} in {self.path} or in a folder above it, up to "
-                f"{self.root}. Put the rig's there, or give each unrelated clip its own folder."
-            )
         beside = self.path.with_name("depth")
         depth = beside if self.path.name == "take" and beside.is_dir() else None
         return {"calibration": calibration, "actor": self.actor, "depth": depth} | chosen_options(

@@ -88,6 +88,11 @@ class Take:
             if ABSENT in positions
         }
 
+    @property
+    def camera_counts(self) -> np.ndarray:
+        """(F,) how many cameras have each frame."""
+        return np.sum([one != ABSENT for one in self._timeline.positions.values()], axis=0)
+
     def fingerprint(self) -> str:
         """A digest that changes when the footage or its timing does."""
         digest = hashlib.sha256()

@@ -60,8 +60,8 @@ def solve_rig(
     model: HeadModel, take: Take, guesses: Sequence[Camera], neutral: int | None
 ) -> SolvedRig:
     """From a take whose cameras are in step, in its frame `neutral` or else the nearest to rest."""
-    lacking = np.sum([np.isin(range(len(take)), one) for one in [[], *take.missing.values()]], 0)
-    shared = [neutral] if neutral is not None else np.flatnonzero(lacking == lacking.min()).tolist()
+    counts = take.camera_counts
+    shared = [neutral] if neutral is not None else np.flatnonzero(counts == counts.max()).tolist()
     rig, frame, expression = _first_rig(model, take, guesses, shared), shared[0], None
     _check_angles(take, rig)
     if neutral is None:

@@ -24,7 +24,8 @@ _LEAST_OVERLAP_S, _SHARED, _AS_GOOD = 0.4, 0.6, 0.05  # the last two are correla
 _SIDEWAYS = 0.5  # the weight of such motion, with which side views mix that in depth
 _STILL, _MOVING = 2.0, 8.0  # mm a second
 _SURE = 4.0  # standard deviations
-_LEAST_LAG, _LEAST_DRIFT = 0.08, 0.2  # periods, the second over the whole take
+_LEAST_LAG = 0.08  # periods
+_LEAST_DRIFT = [5, 20], [0.4, 0.1]  # over seconds that two cameras share, in periods all told
 _ROLLING_ODDS, _READOUT_DOUBT = 3.0, 2.0  # rendered takes err by that many of the fit's deviations
 _READOUT_ERROR_S, _LEAST_READOUT = 0.015, 0.2  # of flow alone; and in periods, of any that counts
 _USUAL_READOUT = 0.7, 0.3  # periods, of rolling shutters: their mean and their spread
@@ -153,33 +154,46 @@ def _settled(
     motions: Sequence[SkinMotion], first: ShutterFit, free: np.ndarray, ways: np.ndarray
 ) -> ShutterFit:
     """Again, with the drifts and read-outs that the `first` fit is sure of. In step, all is 0."""
-    values, periods_s = first.values.copy(), np.array([one.period_s for one in motions])
-    middle_s, span_s, free = motions[0].times.mean(), np.ptp(motions[0].times), free.copy()
-    least = np.maximum(_SURE * first.errors[:, DRIFT], _LEAST_DRIFT * periods_s / span_s)
-    free[:, DRIFT] &= np.abs(values[:, DRIFT]) > least
-    values[:, LAG] += middle_s * values[:, DRIFT] * ~free[:, DRIFT]
-    values[:, DRIFT] *= free[:, DRIFT]
+    periods_s = np.array([one.period_s for one in motions])
     found_s, errors_s = first.values[:, READOUT], _READOUT_DOUBT * first.errors[:, READOUT]
     readouts_s = np.array(list(map(_readout, found_s, errors_s, ways, periods_s)))
+    values, free = _without_slight_drifts(motions, first, free)
     values[:, READOUT], free[:, READOUT] = readouts_s, False
     fit = fit_shutters(motions, values, free)
+    values, fewer = _without_slight_drifts(motions, fit, free)
+    fit = fit_shutters(motions, values, fewer) if (fewer != free).any() else fit
 
     least_s = np.maximum(_SURE * fit.errors[:, LAG], _LEAST_LAG * periods_s)
     is_rolling = dot(found_s - _SURE * errors_s * unit(readouts_s), readouts_s) > 0
-    is_off = (np.abs(fit.values[:, LAG]) > least_s) | free[:, DRIFT] | is_rolling
+    is_off = (np.abs(fit.values[:, LAG]) > least_s) | fewer[:, DRIFT] | is_rolling
     return ShutterFit(fit.values * is_off.any(), fit.errors)
+
+
+def _without_slight_drifts(
+    motions: Sequence[SkinMotion], fit: ShutterFit, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and which of them stay free."""
+    values, free = fit.values.copy(), free.copy()
+    ends = [one.times[[0, -1]] + own[LAG] for one, own in zip(motions, values, strict=True)]
+    starts, stops = np.clip(ends, *ends[0]).T
+    span_s = np.maximum(stops - starts, _LEAST_OVERLAP_S)
+    least = np.interp(span_s, *_LEAST_DRIFT) * [one.period_s for one in motions] / span_s
+    free[:, DRIFT] &= np.abs(values[:, DRIFT]) > np.maximum(_SURE * fit.errors[:, DRIFT], least)
+    values[:, LAG] += (starts + stops) / 2 * values[:, DRIFT] * ~free[:, DRIFT]
+    values[:, DRIFT] *= free[:, DRIFT]
+    return values, free
 
 
 def _readout(
     found_s: np.ndarray, errors_s: np.ndarray, way: np.ndarray, period_s: float
 ) -> np.ndarray:
-    """(2,) along the sensor's `way`, unless the picture was plainly turned since it was filmed.
+    """(2,) along the sensor's `way`, unless the picture was plainly put on its side since.
 
     The face spans few rows, so what is usual among cameras out of step counts too.
     """
-    axis = int(np.argmax(np.abs(found_s) / errors_s))
-    if abs(found_s[axis]) > _SURE * errors_s[axis]:
-        way = np.eye(2)[axis] * np.sign(found_s[axis])
+    other = int(way[0] != 0)
+    if _SURE * errors_s[other] < abs(found_s[other]) < period_s:
+        way = np.eye(2)[other] * np.sign(found_s[other])
     share, spread = found_s @ way / period_s, errors_s @ np.abs(way) / period_s
     usual, variety = _USUAL_READOUT
     both = np.hypot(spread, variety)

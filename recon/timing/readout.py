@@ -16,7 +16,7 @@ from ...core.performance.frame import PerformanceFrame
 
 _EVERY, _FROM_LIDS_MM = 6, 8.0  # of the skull's vertices
 _ENDS, _BLOCK, _ROUNDS = 2, 8, 5  # frames without a good velocity, and that share their errors
-_NOISE_MM, _UNSEEN_MM = 0.1, 0.003  # of a vertex, and the shear that no number of frames shows
+_NOISE_MM, _UNSEEN_MM = 0.1, 0.005  # of a vertex, and the shear that no number of frames shows
 
 
 def readout_left(

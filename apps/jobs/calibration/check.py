@@ -32,7 +32,7 @@ from ....recon.multiview.pose_refinement import PoseRefinement, find_moved_camer
 from ....recon.multiview.skin_tracks import FaceSurvey, find_mirrored, survey_face
 from ....recon.rig_survey import RigSurvey
 from ...jobs.reconstruction.inputs import open_inputs
-from ..reconstruction.survey import time_rig
+from ..reconstruction.survey import survey_of, time_rig
 from .calibrate import board_of
 from .verdict import PAIR_IS_BLIND, CalibrationCheck, conclude, mirrored_sentence, with_mirrored
 
@@ -81,13 +81,12 @@ def open_rig_take(
 
 def in_step_by_face(inputs: Inputs, cameras: Sequence[str] | None) -> Inputs:
     """With any lags made up for, and noted. A moving face would else make them look like bumps."""
-    timing = time_rig(inputs)
-    if not (survey := RigSurvey(timing.shutters, timing.errors_s)):
+    if not (survey := survey_of(time_rig(inputs))):
         return inputs
     rig: dict = {"calibration": inputs.calibration_path, "cameras": cameras}
     timed = open_inputs(inputs.take.path, **rig, survey=survey, is_quiet=True)
-    notes = *timed.notes, *survey.lag_sentences(frame_period(inputs.take.times)), _NO_BUMP
-    return replace(timed, notes=list(notes))
+    lags = [*survey.lag_sentences(frame_period(inputs.take.times))]
+    return replace(timed, notes=[*timed.notes, *lags, *[_NO_BUMP] * bool(lags)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +96,7 @@ class FaceEvidence:
     observations: list[Observation]
     survey: FaceSurvey
     notes: list[str]  # what was assumed of the calibration
+    timing: RigSurvey
 
     @classmethod
     def gather(cls, inputs: Inputs, frame: int | None) -> FaceEvidence:
@@ -105,7 +105,9 @@ class FaceEvidence:
         for moment in inputs.take.frames(tried, grey=True):
             if len(observations := search_faces(inputs.cameras, moment.images)) >= 2:
                 survey = _survey_or_explain(inputs.cameras, moment.images, observations)
-                return cls(inputs.cameras, moment, observations, survey, inputs.notes)
+                return cls(
+                    inputs.cameras, moment, observations, survey, inputs.notes, inputs.survey
+                )
         raise MienError(
             f"No two cameras of {inputs.take.path} see a face in frame "
             f"{' or '.join(map(str, tried))}. Name a frame with --frame in which it is lit, "
@@ -133,6 +135,10 @@ class FaceEvidence:
         check = conclude(self.cameras, self.refinement(known), "face", self.survey.strays)
         if self.mirrored:  # which misleads the timing too
             return with_mirrored(check, self.mirrored)
+        suspects = [] if check.passed else [k.name for k in check.cameras if k.moved is not False]
+        if strange := tuple(self.timing.stranger_sentences(suspects)):
+            unsure = tuple(replace(one, moved=one.moved and None) for one in check.cameras)
+            return CalibrationCheck(unsure, False, strange)
         return replace(check, verdict=(*self.notes, *check.verdict))
 
     @cached_property

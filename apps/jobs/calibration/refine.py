@@ -111,7 +111,8 @@ def refine_calibration(
         before = FaceEvidence.gather(in_step_by_face(inputs, cameras), frame)
         named = _named(before, [moved] if isinstance(moved, str) else moved or [])
         refinement, is_lost = before.refinement(named), before.survey.strays or before.mirrored
-        if refinement is None or is_lost or not refinement.is_repairable:
+        is_strange = refinement and set(refinement.repaired) & set(before.timing.strangers)
+        if refinement is None or is_lost or is_strange or not refinement.is_repairable:
             raise MienError(f"{failure}. {' '.join(before.check(named).verdict)}")
         after = before.with_cameras(refinement.repaired) if refinement.repaired else before
         check = after.check()

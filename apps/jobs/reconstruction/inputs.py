@@ -15,6 +15,7 @@ from ....core.errors import MienError
 from ....core.head.model import load_head_model
 from ....core.takes.depth import open_depth
 from ....core.takes.matching import match_cameras
+from ....core.takes.retiming import LEAST_LAG_S
 from ....core.takes.take import Take, in_step, open_take, with_shutters
 from ....recon.inputs import Inputs
 from ....recon.monocular.identity_fit import guessed_camera
@@ -61,6 +62,8 @@ def open_inputs(
         calibrated = {n: solved.get(n) or guessed_camera(n, size) for n, size in take.sizes.items()}
     chosen = _choose_frames(take, slice(None) if frames is None else frames, notes, told)
     stepped = _in_step(take, told) if retime else take
+    if survey.shutters and neutral is None:
+        _check_shared(stepped, chosen)
     for sentence in [] if is_quiet else told:  # at once too, as the run may be long, or fail
         _log.info("%s", sentence)
     source = open_depth(take, calibrated, depth, depth_unit_mm)
@@ -102,7 +105,7 @@ def open_inputs(
 
 def _in_step(take: Take, told: list[str]) -> Take:
     take, lags_s = in_step(take)
-    if lags_s:
+    if max(lags_s.values(), default=0) >= LEAST_LAG_S:
         told.append(
             f"Making up for cameras up to {1000 * max(lags_s.values()):.0f} ms out of step."
         )
@@ -119,6 +122,15 @@ def _calibrated_cameras(
     cameras, notes = match_cameras(take, rig)
     ranks = {name_key(name): rank for rank, name in enumerate(rig)}
     return cameras, min(cameras, key=lambda name: ranks.get(name_key(name), 0)), assumptions + notes
+
+
+def _check_shared(take: Take, chosen: range) -> None:
+    shared = np.flatnonzero(take.camera_counts > 1)
+    if len(shared) and not np.isin(chosen, shared).any():
+        raise MienError(
+            f"Only one camera of {take.path} was filming in frames {chosen[0]} to {chosen[-1]}. "
+            f"Choose --frames within {shared[0]}:{shared[-1] + 1}."
+        )
 
 
 def _check_pupils(pupils_mm: float | None, is_size_known: bool) -> None:

@@ -50,7 +50,7 @@ def survey_rig(inputs: Inputs, retime: bool = True, progress: Progress = no_prog
         return RigSurvey()
     with single_threaded_libraries():
         timing = _in_stage(progress, "Timing the cameras", time_rig, inputs) if retime else Timing()
-        survey = RigSurvey(timing.shutters, timing.errors_s if timing.shutters else {})
+        survey = survey_of(timing)
         if not inputs.calibration_path:
             stage = "Calibrating from the face"
             survey = _in_stage(progress, stage, _with_calibration, survey, inputs, timing, retime)
@@ -66,6 +66,11 @@ def time_rig(inputs: Inputs) -> Timing:
     return find_timing(
         inputs.as_filmed, sorted(inputs.cameras, key=lambda k: k.name != inputs.lead)
     )
+
+
+def survey_of(timing: Timing) -> RigSurvey:
+    errors_s = timing.errors_s if timing.shutters else {}
+    return RigSurvey(timing.shutters, errors_s, strangers=timing.strangers)
 
 
 def _in_stage(progress: Progress, stage: str, work: Callable[..., Result], *given: Any) -> Result:
@@ -118,8 +123,9 @@ def _with_calibration(survey: RigSurvey, inputs: Inputs, timing: Timing, retime:
         raise MienError(
             f"{inputs.take.path} has no calibration.toml, and its videos are not one take: the "
             f"face in {quoted(timing.strangers)} does not move as it does in any other. They show "
-            f"different people or moments, or start over {MOST_LAG_S:g} s apart. Align them with "
-            f"`mien import`, or use one alone with --cameras {inputs.take.cameras[0]}."
+            f"different people or moments, one is mirrored, or they start over {MOST_LAG_S:g} s "
+            "apart, which `mien import` can mend. Give each unrelated clip its own folder, or use "
+            f"one alone with --cameras {inputs.take.cameras[0]}."
         )
     take, model = with_shutters(inputs.as_filmed, survey.shutters), inputs.head_model()
     neutral = inputs.neutral if inputs.neutral in range(len(take)) else None

@@ -146,7 +146,7 @@ def test_bad_takes_do_not_stop_the_rest_and_head_the_summary(whole, study):
         ("uncalibrated", "failed"),
         ("smile", "made"),
     ]
-    assert "cam0.mp4 is empty" in rows[0]["notes"] and "no calibration.toml" in rows[1]["notes"]
+    assert "cam0.mp4 is empty" in rows[0]["notes"] and "within 0 degrees" in rows[1]["notes"]
     assert float(rows[2]["quality"]) > 0.9 and len(Performance.open(study / "out/smile")) == 36
     page = (study / "out/summary.html").read_text(encoding="utf-8")
     assert 'href="./smile/report.html"' in page

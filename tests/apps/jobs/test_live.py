@@ -71,7 +71,7 @@ def test_all_of_a_calibrated_rigs_cameras_are_used(tmp_path):
     kept = Performance.open(tmp_path / "out")
     assert len(frames) == 16 and kept.inputs["cameras"] == [*filming.cameras] and not kept.warnings
     scores = evaluate(kept, tmp_path / "truth.npz")
-    assert scores["surface_median"] < 0.5 and scores["tracking_mean"] < 0.4
+    assert scores.surface_median < 0.5 and scores.tracking_mean < 0.4
 
     tables = (f'[cameras.{k}]\nsource = "replay"\ntake = "take"\n' for k in filming.cameras)
     (rig := tmp_path / "rig.toml").write_text("".join(tables))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from mien.apps import check_calibration, import_take, reconstruct, refine_calibration
+from mien.apps.jobs.reconstruction.inputs import open_inputs
 from mien.apps.jobs.reconstruction.survey import open_surveyed
 from mien.capture import Person, Simulation, arc_rig
 from mien.core import MienError, load_calibration, open_take, save_calibration
@@ -16,6 +17,7 @@ from mien.core.head.regions import face_areas, regions_of
 from mien.core.storage.text import read_toml
 from mien.core.takes.video_writer import VideoWriter
 from mien.recon.footage import Footage
+from mien.recon.rig_survey import RigSurvey
 from mien.recon.tracking.subject import eye_distance_mm
 
 pytestmark = pytest.mark.usefixtures("geometry_only")
@@ -93,12 +95,25 @@ def test_the_frames_are_those_of_the_calibrations_first_camera(table, phones, tm
     assert len(inputs.take) == len(inputs.frames) == FRAMES - 7
     assert 30 * inputs.survey.shutters["cam0"].lag_s == pytest.approx(-3.75, abs=0.05)
     assert not open_surveyed(phones, calibration=path, retime=False).survey
+    pair = {"cameras": ["cam0", "cam2"], "calibration": path}
+    late = RigSurvey({name: inputs.survey.shutters[name] for name in pair["cameras"]})
+    with pytest.raises(MienError, match=r"Only one camera .* Choose --frames within 4:"):
+        open_inputs(phones, **pair, frames=slice(2), survey=late)
 
 
 def test_a_lag_is_not_taken_for_a_bump(table, phones, board, tmp_path):
     check = refine_calibration(phones, tmp_path / "same.toml", calibration=board, frame=20)
     assert check.passed and "No camera moved" in check.verdict[0]
     assert "Camera 'cam1' is out of step" in check.verdict[1]
+
+
+def test_a_camera_that_moves_unlike_the_rest_is_not_repaired(pictures, board, tmp_path):
+    in_step = {name: own[7 - STARTS[name] :] for name, own in pictures.items()}
+    still = in_step["cam2"][10]
+    shaken = [np.roll(still, round(9 * np.cos(n / 2)), 0) for n in range(37)]
+    take = film(tmp_path / "take", in_step | {"cam2": shaken})
+    with pytest.raises(MienError, match=r"face in 'cam2' does not move as .* no bump"):
+        refine_calibration(take, tmp_path / "spoilt.toml", calibration=board)
 
 
 def test_a_mirrored_camera_is_named(pictures, board, tmp_path):
