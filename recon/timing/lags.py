@@ -157,10 +157,10 @@ def _settled(
     periods_s = np.array([one.period_s for one in motions])
     found_s, errors_s = first.values[:, READOUT], _READOUT_DOUBT * first.errors[:, READOUT]
     readouts_s = np.array(list(map(_readout, found_s, errors_s, ways, periods_s)))
-    values, free = _without_slight_drifts(motions, first, free)
+    values, free = _without_slight_drifts(motions, first.values, free, first.errors[:, DRIFT])
     values[:, READOUT], free[:, READOUT] = readouts_s, False
     fit = fit_shutters(motions, values, free)
-    values, fewer = _without_slight_drifts(motions, fit, free)
+    values, fewer = _without_slight_drifts(motions, fit.values, free, 0.0)
     fit = fit_shutters(motions, values, fewer) if (fewer != free).any() else fit
 
     least_s = np.maximum(_SURE * fit.errors[:, LAG], _LEAST_LAG * periods_s)
@@ -170,15 +170,15 @@ def _settled(
 
 
 def _without_slight_drifts(
-    motions: Sequence[SkinMotion], fit: ShutterFit, free: np.ndarray
+    motions: Sequence[SkinMotion], values: np.ndarray, free: np.ndarray, errors: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values, and which of them stay free."""
-    values, free = fit.values.copy(), free.copy()
+    values, free = values.copy(), free.copy()
     ends = [one.times[[0, -1]] + own[LAG] for one, own in zip(motions, values, strict=True)]
     starts, stops = np.clip(ends, *ends[0]).T
     span_s = np.maximum(stops - starts, _LEAST_OVERLAP_S)
     least = np.interp(span_s, *_LEAST_DRIFT) * [one.period_s for one in motions] / span_s
-    free[:, DRIFT] &= np.abs(values[:, DRIFT]) > np.maximum(_SURE * fit.errors[:, DRIFT], least)
+    free[:, DRIFT] &= np.abs(values[:, DRIFT]) > np.maximum(_SURE * errors, least)
     values[:, LAG] += (starts + stops) / 2 * values[:, DRIFT] * ~free[:, DRIFT]
     values[:, DRIFT] *= free[:, DRIFT]
     return values, free
