@@ -11,7 +11,7 @@ import numpy as np
 from ..core.cameras.calibration import camera_table, parse_camera
 from ..core.cameras.camera import Camera, quoted
 from ..core.takes.retiming import Shutter
-from .timing.lags import MOST_LAG_S
+from .timing.rough_lags import MOST_LAG_S
 
 SURVEY = "survey"  # its key among a performance's inputs
 

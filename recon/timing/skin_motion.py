@@ -4,7 +4,7 @@ Shapes: N steps between images, P points.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from ...core.cameras.camera import Camera
+from ...core.errors import MienError
 from ...core.geometry.ramp import ramp
 from ...core.geometry.rigid import Rigid
 from ...core.geometry.sampling import farthest_first
@@ -111,9 +112,7 @@ def follow_skin(
     camera: Camera, footage: Footage, positions: np.ndarray, times: np.ndarray
 ) -> SkinMotion | None:
     """Through the images at rising `positions`. None if they hardly show a face."""
-    with closing(footage.reader()) as reader:
-        images = (reader.read(int(position), True) for position in positions)
-        steps = list(_steps(camera, images, times))
+    steps = list(_steps(camera, _sound_images(footage, positions), times))
     if len(steps) < _LEAST_STEPS:
         return None
     middles, pixels, velocities, weights, changes, poses = map(np.array, zip(*steps, strict=True))
@@ -121,6 +120,12 @@ def follow_skin(
     weights *= changes < _CHANGED * (np.median(changes, axis=0) + 1)
     weights *= weights.mean(axis=1, keepdims=True) > _UNCOVERED * np.median(weights.mean(axis=1))
     return SkinMotion(camera, middles, pixels, velocities, weights, _interpolated(poses, middles))
+
+
+def _sound_images(footage: Footage, positions: np.ndarray) -> Iterator[np.ndarray]:
+    """Up to any damage, as the frames before it can still be reconstructed."""
+    with suppress(MienError), closing(footage.reader()) as reader:
+        yield from (reader.read(int(position), True) for position in positions)
 
 
 def _interpolated(held: np.ndarray, times: np.ndarray) -> np.ndarray:

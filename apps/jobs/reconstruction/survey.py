@@ -23,8 +23,9 @@ from ....recon.multiview.self_calibration import solve_rig
 from ....recon.pipeline import track
 from ....recon.rig_survey import RigSurvey
 from ....recon.settings import Settings
-from ....recon.timing.lags import MOST_LAG_S, Timing, find_timing
+from ....recon.timing.lags import Timing, find_timing
 from ....recon.timing.readout import readout_left
+from ....recon.timing.rough_lags import MOST_LAG_S
 from ....recon.tracking.tracked_frame import TrackedFrame
 from .inputs import open_inputs
 
@@ -83,7 +84,7 @@ def _in_stage(progress: Progress, stage: str, work: Callable[..., Result], *give
 def _by_trial(timing: Timing, inputs: Inputs, cameras: tuple[Camera, ...]) -> Timing:
     """With the read-outs that a few seconds of tracked skin show."""
     take = in_step(with_shutters(inputs.as_filmed, timing.shutters))[0]
-    first = int(np.searchsorted(take.times, timing.liveliest_s(_TRIAL_S)))
+    first = int(np.searchsorted(take.times[:-1], timing.liveliest_s(_TRIAL_S)))
     frames = range(first, int(np.searchsorted(take.times, take.times[first] + _TRIAL_S)))
     plain: dict = {"neutral": None, "points": [], "depth": DepthSource({}), "actor": None}
     method = MultiView(
@@ -91,9 +92,9 @@ def _by_trial(timing: Timing, inputs: Inputs, cameras: tuple[Camera, ...]) -> Ti
     )
     try:
         start = method.initialise(no_progress)
-    except MienError:  # the reconstruction will tell
+        track(method, start, frames, store := _Kept(), no_progress)
+    except MienError:  # the reconstruction will tell, if it concerns the frames that were chosen
         return timing
-    track(method, start, frames, store := _Kept(), no_progress)
     finished = Finisher(start.subject.head).finish(store)
     left = readout_left(method.model, start.subject.cameras, timing.ways, finished)
     return timing.with_more_readout(*left)

@@ -30,7 +30,8 @@ from ....core.takes.take import take_of_videos
 from ....core.takes.timeline import mean_period
 from ....core.takes.video import Video
 from ....recon.monocular.identity_fit import guessed_camera
-from ....recon.timing.lags import MOST_LAG_S, find_timing
+from ....recon.timing.lags import find_timing
+from ....recon.timing.rough_lags import MOST_LAG_S
 from .folder import check_new_take, copy_calibration
 from .report import Recording, write_take
 

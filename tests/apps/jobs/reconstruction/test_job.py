@@ -30,7 +30,7 @@ pytestmark = pytest.mark.usefixtures("geometry_only")
 SMILE = {"mouthSmile": 0.7, "cheekSquint": 0.4, "jawOpen": 0.25}
 RIG = arc_rig(4, (448, 400), span_mm=280)
 THERE_AND_BACK = Script(
-    [Keyframe(0), Keyframe(0.05), Keyframe(0.5, SMILE, (12, 3, 0)), Keyframe(1.2)], blinks_s=[0.9]
+    [Keyframe(0), Keyframe(0.05), Keyframe(0.5, SMILE, (13, 3, 0)), Keyframe(1.2)], blinks_s=[0.9]
 )
 BASIC = Simulation(RIG, script=THERE_AND_BACK, frames=38, dropped={"cam1": [5, 6]})
 

@@ -15,6 +15,7 @@ from mien.core.geometry.rigid import fit_similarity
 from mien.core.head.appearance.complexion import Complexion
 from mien.core.head.regions import face_areas, regions_of
 from mien.core.storage.text import read_toml
+from mien.core.takes.video import VideoReader
 from mien.core.takes.video_writer import VideoWriter
 from mien.recon.footage import Footage
 from mien.recon.rig_survey import RigSurvey
@@ -99,6 +100,17 @@ def test_the_frames_are_those_of_the_calibrations_first_camera(table, phones, tm
     late = RigSurvey({name: inputs.survey.shutters[name] for name in pair["cameras"]})
     with pytest.raises(MienError, match=r"Only one camera .* Choose --frames within 4:"):
         open_inputs(phones, **pair, frames=slice(2), survey=late)
+
+
+def test_damage_beyond_the_chosen_frames_does_not_stop_the_survey(phones, board, monkeypatch):
+    def read(reader, position, grey, sound=VideoReader.read):
+        if position > 32:
+            raise MienError("The video is damaged.")
+        return sound(reader, position, grey)
+
+    monkeypatch.setattr(VideoReader, "read", read)
+    shutters = open_surveyed(phones, calibration=board, frames=slice(20)).survey.shutters
+    assert {name: 30 * one.lag_s for name, one in shutters.items()} == pytest.approx(LAGS, abs=0.2)
 
 
 def test_a_lag_is_not_taken_for_a_bump(table, phones, board, tmp_path):
