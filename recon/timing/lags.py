@@ -23,7 +23,7 @@ _STRETCH_S, _LONE_STRETCH_S = 6.0, 9.0  # three are followed of a long take, and
 _LEAST_FRAMES = 16
 _SURE = 4.0  # standard deviations
 _LEAST_LAG = 0.08  # periods
-_LEAST_DRIFT = [5, 20], [0.4, 0.1]  # over seconds that two cameras share, in periods all told
+_LEAST_DRIFT = [4, 20], [0.4, 0.1]  # over seconds that two cameras share, in periods all told
 _ROLLING_ODDS, _READOUT_DOUBT = 3.0, 2.0  # rendered takes err by that many of the fit's deviations
 _READOUT_ERROR_S, _LEAST_READOUT = 0.015, 0.2  # of flow alone; and in periods, of any that counts
 _USUAL_READOUT = 0.7, 0.3  # periods, of rolling shutters: their mean and their spread
@@ -55,13 +55,16 @@ class Timing:
 
     def with_more_readout(self, more_s: float, error_s: float) -> "Timing":
         """The lags change with it, as the face is not in each picture's middle."""
+        so_far_s = np.mean([np.hypot(*self.shutters[name].readout_s) for name in self.errors_s])
+        is_global = error_s < _READOUT_ERROR_S / 2 and so_far_s + more_s < 2 * error_s
         more_s /= 1 + (error_s / _READOUT_ERROR_S) ** 2
         start, free = _unknowns(len(self.motions))
         for values, motion in zip(start, self.motions, strict=True):
             shutter, way = self.shutters[motion.camera.name], self.ways[motion.camera.name]
             share = min((np.hypot(*shutter.readout_s) + more_s) / motion.period_s, 1)
             values[[LAG, DRIFT]] = shutter.lag_s, shutter.drift
-            values[READOUT] = share * (share > _LEAST_READOUT) * motion.period_s * np.array(way)
+            if share > _LEAST_READOUT and not is_global:
+                values[READOUT] = share * motion.period_s * np.array(way)
         free[:, READOUT], free[:, DRIFT] = False, start[:, DRIFT] != 0
         found = map(_shutter, fit_shutters(self.motions, start, free).values)
         return replace(self, shutters=self.shutters | dict(zip(self.errors_s, found, strict=True)))
@@ -177,6 +180,7 @@ def _without_slight_drifts(
     span_s = np.maximum(stops - starts, 1e-3)
     least = np.interp(span_s, *_LEAST_DRIFT) * [one.period_s for one in motions] / span_s
     free[:, DRIFT] &= np.abs(values[:, DRIFT]) > np.maximum(_SURE * errors, least)
+    free[:, DRIFT] &= span_s > _LEAST_DRIFT[0][0]
     values[:, LAG] += (starts + stops) / 2 * values[:, DRIFT] * ~free[:, DRIFT]
     values[:, DRIFT] *= free[:, DRIFT]
     return values, free

@@ -104,7 +104,7 @@ def test_the_frames_are_those_of_the_calibrations_first_camera(table, phones, tm
 
 def test_damage_beyond_the_chosen_frames_does_not_stop_the_survey(phones, board, monkeypatch):
     def read(reader, position, grey, sound=VideoReader.read):
-        if position > 32:
+        if position > 37:
             raise MienError("The video is damaged.")
         return sound(reader, position, grey)
 
